@@ -1,0 +1,1 @@
+"""The battery management firmware. Buses, pins, clock and files are passed in by main.py."""

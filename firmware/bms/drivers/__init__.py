@@ -1,0 +1,1 @@
+"""One file per chip: bytes in, integers with units out."""

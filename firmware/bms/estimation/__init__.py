@@ -1,0 +1,1 @@
+"""State-of-charge estimators, one module each, behind the interface in `base`."""

@@ -1,0 +1,1 @@
+"""Cell profiles: what the estimators, the limits and the virtual pack know of a cell."""

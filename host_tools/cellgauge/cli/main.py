@@ -1,0 +1,78 @@
+"""Finds the command, runs it, and turns bad input into a short message.
+
+A command's module has `add_arguments(parser)` and `run(arguments) -> int`. Its docstring, with
+examples, is its help. It is imported only when asked for, which keeps start-up quick.
+"""
+
+import argparse
+import importlib
+import importlib.metadata
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from cellgauge.errors import UserError, suggestion
+
+COMMANDS = {
+    "demo": "run a virtual board and watch it",
+    "sim": "run a virtual board on a serial port",
+    "fit": "make a cell profile from logs",
+    "replay": "run an estimator over logs",
+    "crosscheck": "check the firmware against the numpy reference",
+    "flash": "check, compile and install the firmware",
+    "monitor": "watch and record a board",
+}
+_EXAMPLES = """\
+examples:
+  cellgauge demo
+  cellgauge fit logs/*.csv --capacity 2.9 --out my-cell.json
+  cellgauge flash --board pico --cell my-cell.json --series 12
+  cellgauge monitor --out ride.csv
+
+`cellgauge COMMAND --help` tells more."""
+_BAD_INPUT, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise UserError(f"{message}. See `{self.prog} --help`.")
+
+
+def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
+    layout = argparse.RawDescriptionHelpFormatter
+    parser = _Parser(
+        prog="cellgauge",
+        description="State of charge for every cell of a pack: the desktop side.",
+        epilog=_EXAMPLES,
+        formatter_class=layout,
+    )
+    version = importlib.metadata.version("cellgauge")
+    parser.add_argument("--version", action="version", version=f"cellgauge {version}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, formatter_class=layout)
+        if words and words[0] == name:
+            module = importlib.import_module(f"cellgauge.cli.{name.replace('-', '_')}")
+            command.description = module.__doc__
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if words is None else words) or ["--help"]
+    try:
+        if not words[0].startswith("-") and words[0] not in COMMANDS:
+            raise UserError(f"no command {words[0]!r}. {suggestion(words[0], COMMANDS)}")
+        arguments = _parser(words).parse_args(words)
+        return arguments.run(arguments)
+    except UserError as error:
+        print(f"cellgauge: {error}", file=sys.stderr)
+        return _BAD_INPUT
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except BrokenPipeError:
+        # Python flushes stdout once more at exit, and would complain there.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _PIPE_CLOSED

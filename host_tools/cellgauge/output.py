@@ -1,0 +1,31 @@
+"""Writing results so that a failure leaves no half-written file."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
+
+from cellgauge.errors import UserError
+
+
+@contextmanager
+def whole_file(path: Path) -> Iterator[TextIO]:
+    """A text file that takes its name only once all of it is written."""
+    partial = path.parent / f".{path.name}.{os.getpid()}.partial"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with partial.open("w", encoding="utf-8", newline="") as file:
+                yield file
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise UserError(f"{path}: cannot write it: {error.strerror}. Choose another path.") from error
+
+
+def refuse_to_overwrite(output: Path, *inputs: Path) -> None:
+    """Stop before a result replaces a file that it is made from."""
+    if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
+        raise UserError(f"{output}: this is one of the inputs. Choose another --out.")
