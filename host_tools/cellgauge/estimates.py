@@ -1,0 +1,21 @@
+"""What an estimator made of a log."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """A row for each sample and a column for each cell."""
+
+    soc: Floats
+    sigma: Floats
+    capacity_ah: Floats
+    resistance_ohm: Floats
+    # The first cell's filter, as the references show it: a plot's title with its unit, such as
+    # "Innovation / V", then each of its curves by name.
+    inside: dict[str, dict[str, Floats]] = field(default_factory=dict)

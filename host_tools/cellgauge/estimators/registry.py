@@ -1,0 +1,82 @@
+"""The one table of estimators. Builders are named, not imported, so that reading it costs nothing."""
+
+import pkgutil
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from cellgauge.errors import UserError, suggestion
+from cellgauge.estimators.tuning import Tuning
+
+if TYPE_CHECKING:
+    from cellgauge.cells.profile import CellProfile
+
+BACKENDS = ("numpy", "ulab", "fixed")
+
+
+@dataclass(frozen=True)
+class Backend:
+    # Under `cellgauge.reference` for numpy, and under `bms.estimation` for the others.
+    module: str
+    # "module:function". The function takes a profile and a `Tuning`, and returns what JSON can hold.
+    builder: str
+
+
+@dataclass(frozen=True)
+class Method:
+    summary: str
+    # The first is the default.
+    backends: dict[str, Backend]
+    # The fields of `Tuning` that it heeds.
+    settings: tuple[str, ...] = ()
+
+
+def _published(summary: str, module: str, *settings: str) -> Method:
+    backend = Backend(module, f"cellgauge.estimators.models:{module}")
+    return Method(summary, {"ulab": backend, "numpy": backend}, settings)
+
+
+_KALMAN = ("p0", "q", "r")
+
+METHODS = {
+    "ffrls-ekf": _published("EKF on one RC branch, identified online", "ffrls_ekf", *_KALMAN, "forgetting"),
+    "dekf": _published("dual EKF: three RC branches, hysteresis, resistance, capacity", "dekf", *_KALMAN),
+}
+DEFAULT_ESTIMATOR = "dekf"
+
+
+@dataclass(frozen=True)
+class Choice:
+    """An estimator and one of its backends."""
+
+    name: str
+    backend: str
+
+    @property
+    def module(self) -> str:
+        return METHODS[self.name].backends[self.backend].module
+
+    def model(self, profile: "CellProfile", tuning: Tuning | None = None) -> dict[str, Any]:
+        build = pkgutil.resolve_name(METHODS[self.name].backends[self.backend].builder)
+        return build(profile, tuning or Tuning())
+
+
+def choose(name: str | None = None, backend: str | None = None, *, on_board: bool = False) -> Choice:
+    """Fill in the defaults, and refuse what does not exist."""
+    name = name or DEFAULT_ESTIMATOR
+    if name not in METHODS:
+        raise UserError(f"no estimator {name!r}. {suggestion(name, METHODS)}")
+    offered = [each for each in METHODS[name].backends if not (on_board and each == "numpy")]
+    backend = backend or offered[0]
+    if backend not in offered:
+        where = " on a board" if on_board else ""
+        raise UserError(f"{name} has no backend {backend!r}{where}. Choose from: {', '.join(offered)}.")
+    return Choice(name, backend)
+
+
+def estimator_config(
+    profile: "CellProfile", name: str | None = None, backend: str | None = None, tuning: Tuning | None = None
+) -> dict[str, Any]:
+    """The "estimator" entry of a board's config.json. `profile` is of one series group of cells."""
+    choice = choose(name, backend, on_board=True)
+    model = choice.model(profile, tuning)
+    return {"name": choice.name, "backend": choice.backend, "module": choice.module, "model": model}
