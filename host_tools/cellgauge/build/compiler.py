@@ -1,0 +1,25 @@
+"""Runs mpy-cross."""
+
+import functools
+import subprocess
+import tempfile
+from pathlib import Path
+
+import mpy_cross
+
+from cellgauge.errors import UserError
+
+
+@functools.cache
+def compile_module(source: str, path: str, architecture: str) -> bytes:
+    """The .mpy form of a module, in the format that MicroPython has read since 1.23."""
+    with tempfile.TemporaryDirectory() as folder:
+        text, compiled = Path(folder, "module.py"), Path(folder, "module.mpy")
+        text.write_text(source, encoding="utf-8")
+        options = (f"-march={architecture}", "-s", path, "-o", str(compiled), str(text))
+        process = mpy_cross.run(*options, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+        message, _ = process.communicate()
+        if process.returncode:
+            reason = " ".join(line.strip() for line in message.replace(str(text), path).splitlines()[-2:])
+            raise UserError(f"{path} does not compile for {architecture}: {reason}")
+        return compiled.read_bytes()

@@ -1,0 +1,41 @@
+"""The files of one board: main.py, the `bms` package and config.json."""
+
+import json
+from typing import TYPE_CHECKING, Literal
+
+from cellgauge.build.compiler import compile_module
+from cellgauge.build.sources import MAIN, needed_modules, read_source, without_native_code
+
+if TYPE_CHECKING:
+    from cellgauge.config import Setup
+
+Target = Literal["cpython", "webassembly", "armv6m", "armv7emsp", "xtensawin"]
+"""The first two take source. The others are processors, and take .mpy files."""
+
+Files = dict[str, bytes]
+"""Contents by path from the board's root, with forward slashes."""
+
+CONFIG = "config.json"
+
+
+def board_files(setup: "Setup", target: Target) -> Files:
+    from cellgauge.config import board_config
+
+    config = board_config(setup)
+    files = firmware_files(config["estimator"]["module"], target)
+    return files | {CONFIG: json.dumps(config, separators=(",", ":")).encode()}
+
+
+def firmware_files(estimator_module: str, target: Target) -> Files:
+    """The code alone, with one estimator."""
+    modules = dict(module_file(path, read_source(path), target) for path in needed_modules(estimator_module))
+    return modules | {MAIN: read_source(MAIN).encode()}
+
+
+def module_file(path: str, source: str, target: Target) -> tuple[str, bytes]:
+    """One module's path and content on a target."""
+    if target == "cpython":
+        return path, source.encode()
+    if target == "webassembly":
+        return path, without_native_code(source).encode()
+    return path.removesuffix(".py") + ".mpy", compile_module(source, path, target)

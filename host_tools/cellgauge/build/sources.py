@@ -1,0 +1,58 @@
+"""Which firmware modules a board needs, and their text."""
+
+import ast
+from collections.abc import Iterator
+
+from cellgauge.resources import FIRMWARE_DIR
+
+MAIN = "main.py"
+_ESTIMATION = "bms/estimation/"
+_NATIVE_DECORATORS = ("micropython.viper", "micropython.native")
+
+
+def read_source(path: str) -> str:
+    return (FIRMWARE_DIR / path).read_text(encoding="utf-8")
+
+
+def needed_modules(estimator_module: str) -> list[str]:
+    """Paths of the whole `bms` package, less the estimation modules that nothing in use imports."""
+    known = {path.relative_to(FIRMWARE_DIR).as_posix() for path in FIRMWARE_DIR.glob("bms/**/*.py")}
+    waiting = [path for path in known if not path.startswith(_ESTIMATION)]
+    waiting += [MAIN, *_paths_of(f"bms.estimation.{estimator_module}", known)]
+    needed: set[str] = set()
+    while waiting:
+        path = waiting.pop()
+        if path not in needed:
+            needed.add(path)
+            for name in imported_names(ast.parse(read_source(path))):
+                waiting += _paths_of(name, known)
+    return sorted(needed - {MAIN})
+
+
+def imported_names(node: ast.AST) -> Iterator[str]:
+    """Every dotted name that the code may import when it runs."""
+    if isinstance(node, ast.Import):
+        yield from (alias.name for alias in node.names)
+    elif isinstance(node, ast.ImportFrom):
+        yield from (f"{node.module}.{alias.name}" for alias in node.names)
+    typing_only = isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"
+    for child in node.orelse if isinstance(node, ast.If) and typing_only else ast.iter_child_nodes(node):
+        yield from imported_names(child)
+
+
+def _paths_of(name: str, known: set[str]) -> list[str]:
+    """The files that importing a dotted name runs: each package on the way, and the module."""
+    parts = name.split(".")
+    stems = ["/".join(parts[:count]) for count in range(1, len(parts) + 1)]
+    return [path for stem in stems for path in (f"{stem}/__init__.py", f"{stem}.py") if path in known]
+
+
+def without_native_code(source: str) -> str:
+    """For a MicroPython that has no native emitter. Line numbers stay as they were."""
+    lines = source.split("\n")
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.FunctionDef):
+            for decorator in node.decorator_list:
+                if ast.unparse(decorator) in _NATIVE_DECORATORS:
+                    lines[decorator.lineno - 1] = ""
+    return "\n".join(lines)
