@@ -4,10 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
+from cellgauge.logs.hints import Hints
 from cellgauge.logs.log import Log
 
 
-def read_log(path: str | Path) -> Log:
+def read_log(path: str | Path, hints: Hints | None = None) -> Log:
     with Path(path).open() as file:
         labels = file.readline().strip().split(",")
         columns = dict(zip(labels, np.loadtxt(file, delimiter=",", unpack=True), strict=True))

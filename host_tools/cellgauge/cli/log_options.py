@@ -1,0 +1,58 @@
+"""The options of every command that reads logs."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from cellgauge.logs import Hints, Log, read_log
+
+
+def _pair(text: str) -> tuple[str, str]:
+    quantity, equals, value = text.partition("=")
+    if not equals or not value.strip():
+        raise argparse.ArgumentTypeError(f"{text!r} should be a quantity, = and a value, such as current=mA")
+    return quantity.strip().lower(), value.strip()
+
+
+def add_log_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading logs (needed only where a file is ambiguous)")
+    group.add_argument(
+        "--column",
+        type=_pair,
+        action="append",
+        default=[],
+        metavar="WHAT=NAME",
+        help="the heading or number of the time, voltage, current, temperature or charge column",
+    )
+    group.add_argument(
+        "--unit",
+        type=_pair,
+        action="append",
+        default=[],
+        metavar="WHAT=UNIT",
+        help="the unit of one of those, such as current=mA",
+    )
+    group.add_argument(
+        "--positive-current", choices=("charge", "discharge"), help="what a positive current does in the file"
+    )
+    group.add_argument("--decimal", choices=("point", "comma"), help="the decimal mark")
+    group.add_argument("--date-order", choices=("dmy", "mdy"), help="day first or month first")
+    group.add_argument("--encoding", metavar="NAME", help="the text encoding, such as cp1251")
+    group.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")
+
+
+def load_log(path: str | Path, arguments: argparse.Namespace) -> Log:
+    """Read a log as the options say, and tell the user on stderr what was assumed or repaired."""
+    hints = Hints(
+        column=dict(arguments.column),
+        unit=dict(arguments.unit),
+        positive_current=arguments.positive_current,
+        decimal=arguments.decimal,
+        date_order=arguments.date_order,
+        encoding=arguments.encoding,
+        sheet=arguments.sheet,
+    )
+    log = read_log(path, hints)
+    for note in log.notes:
+        print(f"{log.name}: {note}", file=sys.stderr)
+    return log
