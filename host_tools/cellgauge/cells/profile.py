@@ -11,7 +11,7 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from pydantic import PositiveFloat
+from pydantic import Field, PositiveFloat
 from scipy.interpolate import RegularGridInterpolator
 
 from cellgauge.documents import Section, find_document, read_document
@@ -41,6 +41,15 @@ class Branch(Section):
     r_ohm: Table
 
 
+class Wear(Section):
+    """How capacity falls as resistance grows, for `dekf`."""
+
+    resistance_ratio: list[PositiveFloat]
+    """Ohmic resistance over the profile's, rising."""
+    capacity_ratio: list[PositiveFloat]
+    """Capacity over the profile's, at each of those."""
+
+
 class CellProfile(Section):
     version: Literal[1] = 1
     name: str
@@ -55,6 +64,9 @@ class CellProfile(Section):
     hysteresis_rate: float
     r0_ohm: Table
     branches: list[Branch]
+    wear: Wear | None = None
+    chosen: list[str] = Field(default_factory=list)
+    """Notes on values that were chosen, not measured."""
 
     def look_up(self, table: Table, soc: ArrayLike, temperature_c: ArrayLike = 25.0) -> NDArray[np.float64]:
         """Bilinear interpolation in one of this profile's tables, held at its edges."""
