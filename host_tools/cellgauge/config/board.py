@@ -1,0 +1,160 @@
+"""The board file: which chips there are and how they are wired. Cells, chips and channels count from 1."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
+
+from cellgauge.documents import Section, find_document, read_document
+from cellgauge.resources import BOARDS_DIR
+
+MOST_CHIPS = 8
+CHANNELS = 12
+MOST_CELLS = MOST_CHIPS * CHANNELS
+
+Pin = NonNegativeInt
+Channel = Annotated[int, Field(ge=1, le=CHANNELS)]
+MonitorGpio = Annotated[int, Field(ge=1, le=5)]
+
+
+class Spi(Section):
+    """The bus of the cell monitors, and of an INA229."""
+
+    id: NonNegativeInt
+    """MicroPython's number for the bus."""
+    sck: Pin
+    """GPIO of the clock."""
+    mosi: Pin
+    """GPIO that drives SDI."""
+    miso: Pin
+    """GPIO that reads SDO."""
+    clock_hz: int = Field(1_000_000, ge=250_000, le=1_000_000)
+    """Slower for long isoSPI cables."""
+
+
+class I2c(Section):
+    """The bus of an INA228 or INA226."""
+
+    id: Literal[0, 1]
+    """MicroPython's number for the bus."""
+    sda: Pin
+    """GPIO of the data line."""
+    scl: Pin
+    """GPIO of the clock."""
+    clock_hz: int = Field(400_000, ge=100_000, le=400_000)
+    """Slower for long wires."""
+
+
+class Monitor(Section):
+    """The cell monitors. Chip 1 is nearest the microcontroller and has the lowest cells."""
+
+    chip: Literal["ltc6804-1", "ltc6804-2", "ltc6811-1", "ltc6811-2"]
+    """The -1 parts form a chain; the -2 parts are addressed."""
+    cs: Pin
+    """GPIO of the chip select."""
+    channels: list[Annotated[list[Channel], Field(min_length=1)]] | None = Field(
+        None, min_length=1, max_length=MOST_CHIPS
+    )
+    """For each chip, the channel of each of its cells, lowest cell first. Unset: the preferred map."""
+    addresses: list[Annotated[int, Field(ge=0, le=15)]] | None = None
+    """Of each -2 chip, as strapped on A3 to A0. Unset: 0, 1, 2 and so on."""
+    filter_ohm: float = Field(100, gt=0, le=10_000)
+    """The input filter's resistor. With the capacitor it sets the pause after bleeding."""
+    filter_nf: float = Field(10, gt=0, le=1000)
+    """The input filter's capacitor. It sets how long the open-wire test takes."""
+    bleed_ohm: PositiveFloat | None = None
+    """All the resistance that a bleeding cell sees. Unset: the board cannot balance."""
+
+    @property
+    def addressed(self) -> bool:
+        return self.chip.endswith("-2")
+
+
+class Shunt(Section):
+    """The current shunt and its converter."""
+
+    chip: Literal["ina228", "ina229", "ina226"]
+    """The INA229 shares the SPI bus; the others are on I2C."""
+    resistance_uohm: float = Field(ge=20, le=100_000)
+    """Of the shunt. Correct it here to calibrate the gain."""
+    address: int = Field(0x40, ge=0x40, le=0x4F)
+    """On I2C, as strapped on A1 and A0."""
+    cs: Pin | None = None
+    """GPIO of an INA229's chip select."""
+    side: Literal["low", "high"] = "low"
+    """Whether the shunt is in the pack's negative or positive lead."""
+    positive: Literal["charge", "discharge"] = "charge"
+    """The current that puts IN+ above IN-."""
+    range_mv: PositiveFloat | None = None
+    """Full scale: 40.96 or 163.84, or 81.92 on an INA226. Unset: the finer if it holds twice the limits."""
+    vbus_divider: NonNegativeFloat | None = None
+    """Pack voltage over VBUS; 0 if VBUS is grounded. Unset: 1 if the chip can take the pack, else 0."""
+
+    @property
+    def ranges_mv(self) -> tuple[float, ...]:
+        return (81.92,) if self.chip == "ina226" else (40.96, 163.84)
+
+    @property
+    def input_max_v(self) -> float:
+        return 36 if self.chip == "ina226" else 85
+
+
+class Probe(Section):
+    """One thermistor."""
+
+    chip: int = Field(ge=1, le=MOST_CHIPS)
+    """The monitor that it is wired to."""
+    gpio: MonitorGpio
+    """That monitor's GPIO."""
+    cells: list[PositiveInt] = []
+    """The cells whose temperature it gives. Any other cell takes the nearest probe's."""
+
+
+class Thermistors(Section):
+    """NTC thermistors from a monitor's GPIO to its V-, each with a resistor up to VREF2."""
+
+    gpios: list[MonitorGpio] = []
+    """The GPIOs that have one, on every chip. Each stands for an equal share of the chip's cells."""
+    probes: list[Probe] = []
+    """In place of `gpios`: each one, as `{ chip = 1, gpio = 2, cells = [4, 5, 6] }`."""
+    r25_ohm: PositiveFloat = 10_000
+    """Resistance at 25 °C."""
+    beta_k: float = Field(3435, ge=2000, le=5000)
+    """The B constant."""
+    pull_up_ohm: PositiveFloat = 10_000
+    """The resistor to VREF2."""
+
+
+class Switches(Section):
+    """The power switches, closed while their GPIO is high. With none, the board only monitors."""
+
+    charge: Pin | None = None
+    """GPIO of the charge switch."""
+    discharge: Pin | None = None
+    """GPIO of the discharge switch. Give `charge` the same GPIO if one contactor does both."""
+    precharge: Pin | None = None
+    """GPIO of the switch that feeds the load through a resistor first."""
+    precharge_ohm: PositiveFloat = 100
+    """That resistor."""
+    precharge_timeout_s: float = Field(5, ge=0.5, le=60)
+    """How long the load may take to reach 90 % of the pack's voltage."""
+
+
+class Board(Section):
+    version: Literal[1] = 1
+    """Of the file's format."""
+    name: str
+    """For people."""
+    mcu: Literal["rp2040", "rp2350", "esp32", "esp32-s3"]
+    """The microcontroller."""
+    spi: Spi
+    i2c: I2c | None = None
+    monitor: Monitor
+    shunt: Shunt
+    thermistors: Thermistors = Thermistors()
+    switches: Switches = Switches()
+
+
+def load_board(board: str | Path) -> Board:
+    """A board by its path, or by the name of a bundled one."""
+    return read_document(find_document(board, BOARDS_DIR, ".toml", "board"), Board)

@@ -1,0 +1,99 @@
+"""The content of config.json: a setup in the integers that the firmware works in, counting from 0."""
+
+import math
+from dataclasses import asdict
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from bms.drivers import thermistor
+from cellgauge.config.board import CHANNELS, Thermistors
+from cellgauge.config.setup import Setup
+from cellgauge.estimators import estimator_config
+
+CONFIG_VERSION = 1
+_ZERO_C_IN_K = 273.15
+# Of the filter's two resistors and its capacitor: leaves under 0.1 mV of a 2 V step.
+_SETTLING_TIME_CONSTANTS = 10
+# Keeps the firmware's products of a count and this numerator inside a small integer.
+_LARGEST_NUMERATOR = 1000
+
+
+def board_config(setup: Setup) -> dict[str, Any]:
+    board = setup.board
+    return {
+        "version": CONFIG_VERSION,
+        "cells": setup.series,
+        "cell_name": setup.profile.name,
+        "capacity_mah": round(1000 * setup.profile.capacity_ah),
+        "spi": board.spi.model_dump(),
+        "i2c": board.i2c.model_dump() if board.i2c else None,
+        "monitor": _monitor(setup),
+        "shunt": _shunt(setup),
+        "thermistors": _thermistors(setup),
+        "limits": _limits(setup),
+        "estimator": estimator_config(setup.profile, setup.estimator, setup.backend),
+    }
+
+
+def _monitor(setup: Setup) -> dict[str, Any]:
+    monitor = setup.board.monitor
+    settle_ms = _SETTLING_TIME_CONSTANTS * 2 * monitor.filter_ohm * monitor.filter_nf * 1e-6
+    return {
+        "cs": monitor.cs,
+        "chips": len(setup.channels),
+        "addresses": setup.addresses,
+        "inputs": [chip * CHANNELS + used - 1 for chip, row in enumerate(setup.channels) for used in row],
+        "settle_ms": math.ceil(settle_ms),
+        "open_wire_conversions": 1 + math.ceil(monitor.filter_nf / 10),
+        "bleed_mohm": round(1000 * (monitor.bleed_ohm or 0)),
+    }
+
+
+def _shunt(setup: Setup) -> dict[str, Any]:
+    shunt = setup.board.shunt
+    counts = 2**15 if shunt.chip == "ina226" else 2**19
+    ma_per_count = setup.shunt_range_mv * 1e6 / shunt.resistance_uohm / counts
+    counts_per_ma = Fraction(1 / ma_per_count).limit_denominator(_LARGEST_NUMERATOR)
+    sign = 1 if shunt.positive == "charge" else -1
+    return {
+        "chip": shunt.chip,
+        "address": shunt.address,
+        "cs": shunt.cs,
+        "fine_range": setup.shunt_range_mv < shunt.ranges_mv[-1],
+        "ma_per_count": [sign * counts_per_ma.denominator, counts_per_ma.numerator],
+        "vbus_divider_1024ths": round(1024 * setup.vbus_divider),
+    }
+
+
+def _thermistors(setup: Setup) -> dict[str, Any]:
+    probe_of = {cell: index for index, probe in enumerate(setup.probes) for cell in probe.cells}
+    return {
+        "inputs": [(probe.chip - 1) * CHANNELS + probe.gpio - 1 for probe in setup.probes],
+        "of_cell": [probe_of[cell] for cell in sorted(probe_of)],
+        "ratios": thermistor_ratios(setup.board.thermistors),
+    }
+
+
+def thermistor_ratios(part: Thermistors) -> list[int]:
+    """The divider's output over VREF2 at each temperature of the firmware's table."""
+    kelvin = (
+        _ZERO_C_IN_K
+        + (thermistor.COLDEST_CDEGC + thermistor.STEP_CDEGC * np.arange(thermistor.STEPS + 1)) / 100
+    )
+    ohm = part.r25_ohm * np.exp(part.beta_k * (1 / kelvin - 1 / (_ZERO_C_IN_K + 25)))
+    return np.rint(thermistor.FULL_RATIO * ohm / (ohm + part.pull_up_ohm)).astype(int).tolist()
+
+
+def _limits(setup: Setup) -> dict[str, list[int]]:
+    """Trip, warning and release in the unit of the reading, then the delay in milliseconds."""
+
+    def per_unit(name: str) -> int:
+        return 10_000 if "voltage" in name else 1000 if "current" in name else 100
+
+    return {
+        name: [round(per_unit(name) * limit[level]) for level in ("trip", "warning", "release")]
+        + [round(1000 * limit["delay_s"])]
+        for name, limit in asdict(setup.limits).items()
+    }

@@ -1,0 +1,97 @@
+"""A board, a cell and a pack's settings, checked against each other."""
+
+from dataclasses import dataclass
+
+from cellgauge.cells.profile import CellProfile, load_profile
+from cellgauge.config.board import CHANNELS, Board, Probe, Shunt, load_board
+from cellgauge.config.layout import lay_out_addresses, lay_out_channels, lay_out_probes
+from cellgauge.config.limits import Limits, resolve_limits
+from cellgauge.config.pack import Balancing, Pack
+from cellgauge.config.pins import check_pins
+from cellgauge.documents import check_document
+from cellgauge.errors import UserError
+from cellgauge.estimators import choose
+
+
+@dataclass(frozen=True)
+class Setup:
+    """All that is needed to build the firmware's files, with nothing left to a default."""
+
+    board: Board
+    # What to call the board's file in a message.
+    board_source: str
+    # Of one parallel group.
+    profile: CellProfile
+    series: int
+    parallel: int
+    estimator: str
+    backend: str
+    limits: Limits
+    balancing: Balancing
+    # For each chip, the channel of each of its cells.
+    channels: list[list[int]]
+    # None for a chain.
+    addresses: list[int] | None
+    probes: list[Probe]
+    shunt_range_mv: float
+    # Zero if the pack's voltage is not measured.
+    vbus_divider: float
+
+
+def make_setup(
+    board: str | Board, cell: str | CellProfile, *, source: str = "settings", **settings: object
+) -> Setup:
+    """Check a setup as far as the firmware needs; `check_ratings` adds what real chips need.
+
+    `settings` are those of a pack file, such as `series=7` or `limits={"cell_min_v": 3.0}`, and
+    `source` names where they came from.
+    """
+    pack = check_document(settings, Pack, source)
+    board_source = board.name if isinstance(board, Board) else str(board)
+    board = board if isinstance(board, Board) else load_board(board)
+    check_pins(board, board_source)
+    profile = (cell if isinstance(cell, CellProfile) else load_profile(cell)).in_parallel(pack.parallel)
+    series = pack.series or sum(map(len, board.monitor.channels or ())) or CHANNELS
+    channels = lay_out_channels(board.monitor, series, board_source)
+    limits = resolve_limits(pack.limits, profile.limits, source)
+    choice = choose(pack.estimator, pack.backend, on_board=True)
+    return Setup(
+        board=board,
+        board_source=board_source,
+        profile=profile,
+        series=series,
+        parallel=pack.parallel,
+        estimator=choice.name,
+        backend=choice.backend,
+        limits=limits,
+        balancing=pack.balancing,
+        channels=channels,
+        addresses=lay_out_addresses(board.monitor, len(channels), board_source),
+        probes=lay_out_probes(board.thermistors, channels, board_source),
+        shunt_range_mv=_shunt_range_mv(board.shunt, limits, board_source),
+        vbus_divider=_vbus_divider(board.shunt, series * limits.overvoltage.trip, board_source),
+    )
+
+
+def largest_current_a(limits: Limits) -> float:
+    return max(limits.charge_overcurrent.trip, -limits.discharge_overcurrent.trip)
+
+
+def _shunt_range_mv(shunt: Shunt, limits: Limits, source: str) -> float:
+    if shunt.range_mv is None:
+        wanted_mv = 2 * largest_current_a(limits) * shunt.resistance_uohm / 1000
+        return next((range_mv for range_mv in shunt.ranges_mv if range_mv >= wanted_mv), shunt.ranges_mv[-1])
+    if shunt.range_mv not in shunt.ranges_mv:
+        ranges = " or ".join(map(str, shunt.ranges_mv))
+        raise UserError(f"{source}: shunt.range_mv: an {shunt.chip} has no such range. Use {ranges}.")
+    return shunt.range_mv
+
+
+def _vbus_divider(shunt: Shunt, pack_max_v: float, source: str) -> float:
+    if shunt.vbus_divider is None:
+        return 1 if pack_max_v <= shunt.input_max_v else 0
+    if shunt.vbus_divider and not 1 <= shunt.vbus_divider <= 100:
+        raise UserError(
+            f"{source}: shunt.vbus_divider is pack voltage over VBUS. Give 1 to 100, or 0 for none."
+        )
+    return shunt.vbus_divider
