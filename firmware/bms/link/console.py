@@ -1,0 +1,133 @@
+"""Serves the port in the time that the loop has left over: commands in, replies and reports out."""
+
+from micropython import const
+
+from bms.link.inbox import Inbox
+from bms.link.wire import printable
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Iterable, Iterator
+    from typing import Any
+
+    from bms.link.outbox import Outbox
+    from bms.link.port import Port
+
+    Arguments = dict[str, str]
+    # Returns the lines of the reply. If the last is not an `ok` line, a bare one follows.
+    Handler = Callable[[Arguments], Iterable[str]]
+
+_STALLED_WAIT_MS = const(5)
+_READS_AT_ONCE = const(32)
+
+
+class Refusal(Exception):
+    """A command that cannot be carried out. Nothing has changed."""
+
+
+def integers(arguments: "Arguments", name: str, count: int, low: int, high: int) -> "list[int]":
+    try:
+        values = [int(word) for word in arguments[name].split(",")]
+    except (KeyError, ValueError):
+        values = []
+    if len(values) != count or min(values) < low or max(values) > high:
+        raise Refusal("%s needs %d whole number(s) from %d to %d" % (name, count, low, high))
+    return values
+
+
+def integer(arguments: "Arguments", name: str, low: int, high: int) -> int:
+    return integers(arguments, name, 1, low, high)[0]
+
+
+class Console:
+    """`queries` change nothing and so need no checksum; `actions` do."""
+
+    def __init__(
+        self,
+        port: "Port",
+        outbox: "Outbox",
+        clock: "Any",
+        longest_line_bytes: int,
+        queries: "dict[str, Handler]",
+        actions: "dict[str, Handler]",
+    ) -> None:
+        self.inbox = Inbox(longest_line_bytes, [name.encode() for name in queries])
+        self._port = port
+        self._outbox = outbox
+        self._clock = clock
+        self._queries = queries
+        self._actions = actions
+        self._reply: Iterator[str] | None = None
+        self._last_action = ""
+        self._last_action_reply: list[str] = []
+
+    def serve(self, until_ms: int) -> None:
+        """Return at `until_ms`, whatever the host does. Even when late, do one small piece of work."""
+        clock, outbox = self._clock, self._outbox
+        while True:
+            left_ms = max(clock.ticks_diff(until_ms, clock.ticks_ms()), 0)
+            if self._reply is not None and outbox.is_empty():
+                self._continue_reply(self._reply)
+            if outbox.is_empty():
+                self._receive(left_ms)
+            else:
+                self._receive(0 if outbox.flush_some() else min(left_ms, _STALLED_WAIT_MS))
+            if not left_ms:
+                return
+
+    def _receive(self, wait_ms: int) -> None:
+        read, take = self._port.read, self.inbox.take
+        for _ in range(_READS_AT_ONCE):
+            byte = read(wait_ms)
+            if byte < 0:
+                return
+            line = take(byte)
+            if line is not None:
+                self._obey(line)
+                return
+            wait_ms = 0
+
+    def _obey(self, line: str) -> None:
+        words = line.split(" ")
+        arguments = {}
+        for word in words[1:]:
+            name, _, value = word.partition("=")
+            arguments[name] = value
+        label = " id=" + printable(arguments["id"][:10]) if "id" in arguments else ""
+        try:
+            lines = self._run(words[0], arguments, line)
+        except Refusal as refusal:
+            self._reply = iter(("error" + label + " text=" + printable(str(refusal)),))
+        else:
+            self._reply = _labelled(lines, label)
+
+    def _run(self, command: str, arguments: "Arguments", line: str) -> "Iterable[str]":
+        if command in self._queries:
+            return self._queries[command](arguments)
+        if command not in self._actions:
+            raise Refusal("no such command: " + command[:20])
+        # The host repeats a command whose reply it missed. It must not take effect twice.
+        if line != self._last_action or "id" not in arguments:
+            self._last_action_reply = list(self._actions[command](arguments))
+            self._last_action = line
+        return self._last_action_reply
+
+    def _continue_reply(self, reply: "Iterator[str]") -> None:
+        for line in reply:
+            self._outbox.send(line)
+            return
+        self._reply = None
+
+
+def _labelled(lines: "Iterable[str]", label: str) -> "Iterator[str]":
+    """Each line with the command's id, then an `ok` that counts them, to show if one was lost."""
+    count = 0
+    results = ""
+    for line in lines:
+        tag, space, rest = line.partition(" ")
+        if tag == "ok":
+            results = space + rest
+        else:
+            count += 1
+            yield tag + label + space + rest
+    yield "ok" + label + (" lines=%d" % count if count else "") + results

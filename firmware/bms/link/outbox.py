@@ -1,0 +1,86 @@
+"""Lines waiting for the port. A line is queued whole, or dropped whole and counted."""
+
+from micropython import const
+
+from bms.link.wire import STAR, START, TAIL_BYTES, crc16, printable, put_bytes, put_decimal, put_hex
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from bms.link.port import Port
+
+_BACKLOG_BYTES = const(1024)
+# Under 3 ms even at 115200 baud, so the caller can watch its deadline.
+_WRITES_AT_ONCE = const(32)
+_NOTICE_CHARACTERS = const(160)
+
+
+class Outbox:
+    def __init__(self, port: "Port", longest_line_bytes: int) -> None:
+        self.dropped = 0
+        self.longest_line_bytes = longest_line_bytes
+        self._port = port
+        self._buffer: Any = bytearray(longest_line_bytes + _BACKLOG_BYTES)
+        self._sent = 0
+        self._queued = 0
+        self._at = 0
+
+    def is_empty(self) -> bool:
+        return self._queued == 0
+
+    def begin(self, most_bytes: int) -> bool:
+        """Start a line of at most this length, unless there is no room. Nothing checks the length later."""
+        if self._queued + 1 + most_bytes + TAIL_BYTES > len(self._buffer):
+            self.dropped += 1
+            return False
+        self._buffer[self._queued] = START
+        self._at = self._queued + 1
+        return True
+
+    def put(self, text: "Any") -> None:
+        self._at = put_bytes(self._buffer, self._at, text, len(text))
+
+    def put_number(self, value: int, divisor: int = 1, decimals: int = 0) -> None:
+        self._at = put_decimal(self._buffer, self._at, value, divisor, decimals)
+
+    def put_thousandths(self, value: int) -> None:
+        """Add a point and three decimals to the whole number just written."""
+        point = self._at
+        self.put_number(1000 + value)
+        self._buffer[point] = 0x2E
+
+    def put_numbers(self, values: "Any", divisor: int, decimals: int) -> None:
+        buffer, at = self._buffer, self._at
+        for value in values:
+            at = put_decimal(buffer, at, value, divisor, decimals)
+            buffer[at] = 0x2C
+            at += 1
+        if at > self._at:
+            self._at = at - 1
+
+    def finish(self) -> None:
+        buffer, at = self._buffer, self._at
+        buffer[at] = STAR
+        at = put_hex(buffer, at + 1, crc16(buffer, self._queued + 1, at))
+        buffer[at] = 0x0D
+        buffer[at + 1] = 0x0A
+        self._queued = at + 2
+
+    def send(self, line: str) -> None:
+        """Queue a ready-made line. This allocates, so it is for replies and notices."""
+        text = line.encode()
+        if self.begin(len(text)):
+            self.put(text)
+            self.finish()
+
+    def notice(self, text: str) -> None:
+        self.send("notice text=" + printable(text[:_NOTICE_CHARACTERS]))
+
+    def flush_some(self) -> bool:
+        """Hand the port a little more. False if it took nothing."""
+        before = self._sent
+        self._sent = after = self._port.write(self._buffer, before, self._queued, _WRITES_AT_ONCE)
+        if after == self._queued:
+            self._sent = self._queued = 0
+        return after > before

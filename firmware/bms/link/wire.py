@@ -1,0 +1,98 @@
+"""The bytes of a line, `$tag name=value name=value*CRC`, written in place without allocating."""
+
+import micropython
+from micropython import const
+
+from bms.native import ptr8
+
+VERSION = const(1)
+START = const(0x24)  # $
+STAR = const(0x2A)
+# The star, four hex digits, CR and LF.
+TAIL_BYTES = const(7)
+# A sign, ten digits, a point and a comma.
+NUMBER_BYTES = const(13)
+# This value, or a lower one, is written as "nan".
+UNKNOWN = const(-0x3FFFFFFF)
+
+
+@micropython.viper
+def crc16(buffer: ptr8, start: int, end: int) -> int:
+    """CRC-16/CCITT-FALSE, a byte at a time without a table."""
+    crc = 0xFFFF
+    while start < end:
+        top = (crc >> 8) ^ buffer[start]
+        top ^= top >> 4
+        crc = ((crc << 8) ^ (top << 12) ^ (top << 5) ^ top) & 0xFFFF
+        start += 1
+    return crc
+
+
+@micropython.viper
+def put_bytes(buffer: ptr8, at: int, source: ptr8, count: int) -> int:
+    """Like each `put_` function, returns the position after what it wrote."""
+    index = 0
+    while index < count:
+        buffer[at + index] = source[index]
+        index += 1
+    return at + count
+
+
+@micropython.viper
+def put_decimal(buffer: ptr8, at: int, value: int, divisor: int, decimals: int) -> int:
+    """Write `value / divisor`, rounded, with a point before its last `decimals` digits."""
+    if value <= UNKNOWN:
+        buffer[at] = 0x6E
+        buffer[at + 1] = 0x61
+        buffer[at + 2] = 0x6E
+        return at + 3
+    size = value
+    if value < 0:
+        size = 0 - value
+    rounded = size // divisor
+    if (size - rounded * divisor) * 2 >= divisor:
+        rounded += 1
+    if value < 0 and rounded > 0:
+        buffer[at] = 0x2D
+        at += 1
+    digits = decimals + 1
+    rest = rounded
+    count = 0
+    while rest > 0:
+        rest //= 10
+        count += 1
+    if count > digits:
+        digits = count
+    end = at + digits
+    point = -1
+    if decimals > 0:
+        point = end - decimals
+        end += 1
+    place = end
+    while place > at:
+        place -= 1
+        if place == point:
+            buffer[place] = 0x2E
+        else:
+            rest = rounded // 10
+            buffer[place] = 0x30 + rounded - rest * 10
+            rounded = rest
+    return end
+
+
+@micropython.viper
+def put_hex(buffer: ptr8, at: int, value: int) -> int:
+    shift = 12
+    while shift >= 0:
+        digit = (value >> shift) & 15
+        if digit > 9:
+            digit += 7
+        buffer[at] = 0x30 + digit
+        at += 1
+        shift -= 4
+    return at
+
+
+def printable(text: str) -> str:
+    """Free text without the characters that frame a line."""
+    return "".join(char if char >= " " and char not in "$*\x7f" else " " for char in text)

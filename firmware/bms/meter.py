@@ -1,0 +1,37 @@
+"""Counts time and charge exactly, in integers that stay small for the life of a pack."""
+
+from micropython import const
+
+_UC_PER_MAH = const(3_600_000)
+
+
+class Meter:
+    """A microcoulomb (uC) is a milliampere for a millisecond."""
+
+    def __init__(self) -> None:
+        self.uptime_s = 0
+        self.uptime_ms = 0  # past `uptime_s`
+        self.net_mah = 0
+        self.step_ms = 0
+        self._step_uc = 0
+        self._net_uc = 0
+
+    def add(self, dt_ms: int, charge_uc: int) -> None:
+        self.step_ms += dt_ms
+        self._step_uc += charge_uc
+        total_ms = self.uptime_ms + dt_ms
+        self.uptime_s += total_ms // 1000
+        self.uptime_ms = total_ms % 1000
+        total_uc = self._net_uc + charge_uc
+        whole_mah = (total_uc + _UC_PER_MAH // 2) // _UC_PER_MAH
+        self.net_mah += whole_mah
+        self._net_uc = total_uc - whole_mah * _UC_PER_MAH
+
+    def end_step(self) -> int:
+        """The step's mean current in mA. What the rounding leaves over goes into the next step."""
+        step_ms, self.step_ms = self.step_ms, 0
+        if not step_ms:
+            return 0
+        mean_ma = (self._step_uc + step_ms // 2) // step_ms
+        self._step_uc -= mean_ma * step_ms
+        return mean_ma

@@ -1,0 +1,117 @@
+"""Commands to a board, and their replies."""
+
+import contextlib
+import secrets
+import time
+from collections import deque
+from collections.abc import Iterator
+
+from cellgauge.device.hil import HilSession
+from cellgauge.device.lines import Line, LineSplitter, decode, encode
+from cellgauge.device.messages import BoardInfo, Frame
+from cellgauge.device.parser import frame_from, info_from
+from cellgauge.device.ports import Port, find_port, open_port
+from cellgauge.errors import UserError
+
+DEFAULT_TIMEOUT_S = 15.0
+_ATTEMPTS = 3
+_READ_S = 0.1
+_IDS = 100_000
+
+
+class NoAnswer(UserError):
+    """Nothing that runs this firmware is on the port."""
+
+
+class Client:
+    """A command that gets no reply is sent again; the board knows a repeat by its id."""
+
+    def __init__(self, port: Port, timeout_s: float = DEFAULT_TIMEOUT_S, name: str = "the board") -> None:
+        self._port = port
+        self._timeout_s = timeout_s
+        self._name = name
+        self._splitter = LineSplitter()
+        self._unread: deque[bytes] = deque()
+        # Replies meant for an earlier client may still be on their way.
+        self._id = secrets.randbelow(_IDS)
+
+    def request(self, command: str, **arguments: object) -> list[Line]:
+        """The lines of the reply, `ok` last. A refusal raises UserError."""
+        self._id = (self._id + 1) % _IDS
+        for _ in range(_ATTEMPTS):
+            with self._while_plugged_in():
+                self._port.write(encode(command, {"id": self._id, **arguments}))
+            reply = self._read_reply()
+            if reply:
+                return reply
+        raise self._no_answer()
+
+    def describe(self) -> BoardInfo:
+        return info_from(self.request("info")[0])
+
+    def next_frame(self) -> Frame:
+        """The next frame to arrive. Those that came during a request are passed over."""
+        for line in self._lines(self._timeout_s):
+            if line.tag == "frame":
+                return frame_from(line)
+        raise self._no_answer()
+
+    @contextlib.contextmanager
+    def hil(self, cells: int) -> Iterator[HilSession]:
+        """Run the board's estimator on samples from here. Its switches are open meanwhile."""
+        self.request("hil", cells=cells)
+        try:
+            yield HilSession(self.request)
+        except BaseException:
+            # Do not wait: the board may be gone, and it leaves by itself after a while.
+            with contextlib.suppress(OSError, EOFError):
+                self._port.write(encode("hil-end", {}))
+            raise
+        self.request("hil-end")
+
+    def _read_reply(self) -> list[Line]:
+        """Empty unless all of it came."""
+        reply: list[Line] = []
+        for line in self._lines(self._timeout_s / _ATTEMPTS):
+            if line.values.get("id") != str(self._id):
+                continue
+            if line.tag == "error":
+                raise UserError(f"{self._name} refused: {line.values['text']}")
+            reply.append(line)
+            if line.tag == "ok":
+                if int(line.values.get("lines", 0)) == len(reply) - 1:
+                    return reply
+                break
+        return []
+
+    def _lines(self, timeout_s: float) -> Iterator[Line]:
+        deadline_s = time.monotonic() + timeout_s
+        while self._unread or time.monotonic() < deadline_s:
+            if not self._unread:
+                with self._while_plugged_in():
+                    self._unread.extend(self._splitter.feed(self._port.read(_READ_S)))
+            elif line := decode(self._unread.popleft()):
+                yield line
+
+    @contextlib.contextmanager
+    def _while_plugged_in(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, EOFError) as error:
+            raise NoAnswer(
+                f"{self._name}: the connection was lost. Check the cable and try again."
+            ) from error
+
+    def _no_answer(self) -> NoAnswer:
+        return NoAnswer(
+            f"{self._name}: no answer in {self._timeout_s:g} s."
+            " Check the port, or install the firmware with `cellgauge flash`."
+        )
+
+
+@contextlib.contextmanager
+def connect(port: str | None = None, timeout_s: float = DEFAULT_TIMEOUT_S) -> Iterator[Client]:
+    """A client on the named port, or on the one board that is plugged in."""
+    name = find_port(port)
+    with contextlib.closing(open_port(name)) as opened:
+        yield Client(opened, timeout_s, name)
