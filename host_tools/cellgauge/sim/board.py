@@ -1,0 +1,125 @@
+"""The virtual board: hardware and a runtime together, on a clock that moves only when told to.
+
+with VirtualBoard(make_setup("pico", "panasonic-18650pf")) as board:
+    board.run(10)
+    print(board.read().decode())
+"""
+
+import heapq
+import importlib
+import itertools
+from collections.abc import Callable
+from typing import Self
+
+from cellgauge.config import Setup
+from cellgauge.errors import UserError
+from cellgauge.logs import Log
+from cellgauge.sim.cells import Cells, Spread
+from cellgauge.sim.hardware import Hardware
+from cellgauge.sim.logged_pack import LoggedPack
+from cellgauge.sim.pack import Pack
+from cellgauge.sim.runtimes.base import Runtime
+from cellgauge.sim.simulated_pack import SimulatedPack
+
+RUNTIMES = ("cpython", "micropython", "rp2040")
+_PORT_STEP_S = 0.02
+
+
+class VirtualBoard:
+    """The pack is simulated, at rest around `soc`, unless there is a `log`, which plays from power-up.
+
+    A `bare` board has no chips, and a `blank` one no firmware.
+    """
+
+    def __init__(
+        self,
+        setup: Setup,
+        runtime: str = "cpython",
+        *,
+        log: Log | None = None,
+        soc: float = 0.8,
+        spread: Spread | None = None,
+        seed: int = 0,
+        bare: bool = False,
+        blank: bool = False,
+    ) -> None:
+        self.setup = setup
+        self.pack: Pack
+        if log is None:
+            self.pack = SimulatedPack(Cells(setup.profile, setup.series, soc, spread or Spread(), seed))
+        else:
+            self.pack = LoggedPack(log, setup.series)
+            self.pack.play(range(len(log.time_s)), 0)
+        self.hardware = Hardware(setup, self.pack, seed, bare)
+        if blank and runtime != "rp2040":
+            raise UserError("only the emulated Pico can start without firmware. Add --runtime rp2040.")
+        module = importlib.import_module(f"cellgauge.sim.runtimes.{runtime}")
+        self.runtime: Runtime = (
+            module.start_blank(self.hardware) if blank else module.start(self.hardware, setup)
+        )
+        self._agenda: list[tuple[int, int, Callable[[], object]]] = []
+        self._order = itertools.count()
+        self._off_until_us = 0
+
+    @property
+    def now_s(self) -> float:
+        return self.hardware.now_us / 1e6
+
+    def at(self, time_s: float, action: Callable[[], object]) -> None:
+        """Do something to the board when its clock gets there."""
+        heapq.heappush(self._agenda, (round(time_s * 1e6), next(self._order), action))
+
+    def run(self, duration_s: float) -> None:
+        hardware = self.hardware
+        end_us = hardware.now_us + round(duration_s * 1e6)
+        while True:
+            while self._agenda and self._agenda[0][0] <= hardware.now_us:
+                heapq.heappop(self._agenda)[2]()
+            hardware.refresh()
+            if hardware.now_us >= end_us:
+                return
+            stop_us = min(end_us, self._agenda[0][0]) if self._agenda else end_us
+            hardware.advance_to(min(stop_us, self._off_until_us))
+            self.runtime.run_until(stop_us)
+
+    def cut_power(self, duration_s: float = 0) -> None:
+        """The controller and the shunt ADC lose their supply. The cell monitors live on the pack."""
+        self.runtime.restart()
+        self.hardware.release_pins()
+        self._off_until_us = self.hardware.now_us + round(duration_s * 1e6)
+        self.hardware.shunt.power_up(self._off_until_us)
+
+    def write(self, data: bytes) -> None:
+        self.runtime.write(data)
+
+    def read(self) -> bytes:
+        return self.runtime.read()
+
+    def port(self) -> "BoardPort":
+        return BoardPort(self)
+
+    def close(self) -> None:
+        self.runtime.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        self.close()
+
+
+class BoardPort:
+    """The board as a `cellgauge.device.Port`. Waiting for it runs it, and timeouts are simulated time."""
+
+    def __init__(self, board: VirtualBoard) -> None:
+        self._board = board
+        self.write = board.write
+
+    def read(self, timeout_s: float) -> bytes:
+        end_s = self._board.now_s + timeout_s
+        while not (data := self._board.read()) and self._board.now_s < end_s:
+            self._board.run(_PORT_STEP_S)
+        return data
+
+    def close(self) -> None:
+        """The board stays on, as it would after closing a real port."""

@@ -1,0 +1,168 @@
+"""Everything outside the microcontroller: the pack and its chips, behind pins and buses, on one clock."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+from cellgauge.config import Setup
+from cellgauge.sim.chips.ina226 import Ina226
+from cellgauge.sim.chips.ina228 import Ina228, Ina229
+from cellgauge.sim.chips.ltc import CellMonitor
+from cellgauge.sim.chips.ltc_bus import MonitorBus
+from cellgauge.sim.chips.ltc_inputs import Inputs, Thermistor
+from cellgauge.sim.chips.noise import Noise
+from cellgauge.sim.chips.shunt_adc import ShuntAdc
+from cellgauge.sim.logged_pack import LoggedPack
+from cellgauge.sim.pack import Pack, Switches
+
+_SHUNT_ADCS: dict[str, Callable[[Noise], ShuntAdc]] = {"ina226": Ina226, "ina228": Ina228, "ina229": Ina229}
+
+
+class SpiDevice(Protocol):
+    def select(self, now_us: int) -> None: ...
+    def exchange(self, data: bytes, mode: int, baud_hz: float, now_us: int) -> bytes: ...
+    def deselect(self, now_us: int) -> None: ...
+    def overhear(self, now_us: int) -> None: ...
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """What a runtime with real peripherals must attach to."""
+
+    spi_bus: int
+    i2c_bus: int | None
+    output_pins: tuple[int, ...]
+
+
+class Hardware:
+    """The runtime owns time: it calls `advance_to`, and the other calls take none.
+
+    A `bare` board has nothing on its buses. A log has its own sensors' errors, so it gets ideal chips.
+    """
+
+    def __init__(self, setup: Setup, pack: Pack, seed: int = 0, bare: bool = False) -> None:
+        board = setup.board
+        self.setup, self.pack = setup, pack
+        self.now_us = 0
+        is_log = isinstance(pack, LoggedPack)
+        noise = Noise(seed, scale=0 if is_log else 1)
+        self.monitors = MonitorBus(_monitors(setup, pack, noise), setup.addresses, seed)
+        self.shunt: ShuntAdc = _SHUNT_ADCS[board.shunt.chip](noise)
+        self.shunt.averages = not is_log
+        self.shunt_ohm = board.shunt.resistance_uohm * (1e-6 if board.shunt.positive == "charge" else -1e-6)
+        self.vbus_share = 1 / setup.vbus_divider if setup.vbus_divider else 0.0
+        self.shunt.connected = not bare
+        for chip in self.monitors.chips:
+            chip.connected = not bare
+
+        self._on_spi: dict[int, SpiDevice] = {board.monitor.cs: self.monitors}
+        self._i2c_address: int | None = board.shunt.address
+        if isinstance(self.shunt, Ina229) and board.shunt.cs is not None:
+            self._on_spi[board.shunt.cs], self._i2c_address = self.shunt, None
+        self._switch_pins = (board.switches.charge, board.switches.discharge, board.switches.precharge)
+        outputs = {*self._on_spi, *(pin for pin in self._switch_pins if pin is not None)}
+        self.wiring = Wiring(board.spi.id, board.i2c.id if board.i2c else None, tuple(sorted(outputs)))
+        # Each change of the switches, with its time in microseconds.
+        self.switch_history: list[tuple[int, Switches]] = []
+        self._levels = dict.fromkeys(self._on_spi, 1)
+        self._last_bus_us = self._due_us = 0
+        self._follow_switches()
+
+    def advance_to(self, time_us: int) -> None:
+        while time_us >= self._due_us:
+            self.now_us = max(self.now_us, self._due_us)
+            self.refresh()
+        if time_us > self.now_us:
+            self.now_us = time_us
+
+    def refresh(self) -> None:
+        """Bring the pack and the chips up to now, as is needed after changing them from outside."""
+        pack, now_us = self.pack, self.now_us
+        for chip in self.monitors.chips:
+            chip.catch_up(now_us)
+        pack.update(now_us, now_us - self._last_bus_us)
+        self.shunt.sense(pack.current_a * self.shunt_ohm, sum(pack.cell_v) * self.vbus_share, now_us)
+        self._due_us = pack.changes_at_us
+
+    def write_pin(self, pin: int, level: int) -> None:
+        if self._levels.get(pin, 0) == level:
+            return
+        self._levels[pin] = level
+        device = self._on_spi.get(pin)
+        if device is None:
+            self._follow_switches()
+        elif level:
+            device.deselect(self.now_us)
+        else:
+            device.select(self.now_us)
+
+    def read_pin(self, pin: int) -> int:
+        return self._levels.get(pin, 0)
+
+    def release_pins(self) -> None:
+        """After a hard reset, resistors pull the chip selects up and the switches' gates down."""
+        for pin in list(self._levels):
+            self.write_pin(pin, int(pin in self._on_spi))
+
+    def _follow_switches(self) -> None:
+        charge, discharge, precharge = (
+            None if pin is None else self.read_pin(pin) for pin in self._switch_pins
+        )
+        switches = Switches(charge != 0, discharge != 0, precharge == 1)
+        if not self.switch_history or switches != self.pack.switches:
+            self.switch_history.append((self.now_us, switches))
+            self.pack.switches = switches
+            self.refresh()
+
+    def spi_transfer(self, data: bytes, mode: int, baud_hz: float) -> bytes:
+        self._last_bus_us = self.now_us
+        reply = None
+        for pin, device in self._on_spi.items():
+            if self._levels[pin]:
+                device.overhear(self.now_us)
+            else:
+                sent = device.exchange(data, mode, baud_hz, self.now_us)
+                reply = sent if reply is None else bytes(a & b for a, b in zip(reply, sent, strict=True))
+        return b"\xff" * len(data) if reply is None else reply
+
+    def _acknowledges(self, address: int) -> bool:
+        self._last_bus_us = self.now_us
+        return address == self._i2c_address and self.shunt.answers(self.now_us)
+
+    def i2c_write(self, address: int, data: bytes) -> bool:
+        if not self._acknowledges(address):
+            return False
+        self.shunt.write(data, self.now_us)
+        return True
+
+    def i2c_read(self, address: int, count: int) -> bytes | None:
+        return self.shunt.read(count, self.now_us) if self._acknowledges(address) else None
+
+
+def _monitors(setup: Setup, pack: Pack, noise: Noise) -> list[CellMonitor]:
+    monitor, part = setup.board.monitor, setup.board.thermistors
+    chips: list[CellMonitor] = []
+    first_cell = 0
+    for number, channels in enumerate(setup.channels, 1):
+        thermistors = {
+            probe.gpio - 1: Thermistor(
+                [cell - 1 for cell in probe.cells] or [first_cell],
+                part.r25_ohm,
+                part.beta_k,
+                part.pull_up_ohm,
+            )
+            for probe in setup.probes
+            if probe.chip == number
+        }
+        inputs = Inputs(
+            pack,
+            first_cell,
+            [channel - 1 for channel in channels],
+            thermistors,
+            bleeder_ohm=monitor.bleed_ohm or float("inf"),
+            filter_ohm=monitor.filter_ohm,
+            filter_nf=monitor.filter_nf,
+        )
+        chips.append(CellMonitor(monitor.chip[:-2], inputs, noise))
+        first_cell += len(channels)
+    return chips
