@@ -11,8 +11,20 @@ SOC = "SOC / 1"
 SOC_SIGMA = "SOC Sigma / 1"
 CAPACITY = "Capacity / Ah"
 RESISTANCE = "Resistance / ohm"
+WEAKEST_CELL = "Weakest Cell / 1"
+
+RATED_CAPACITY = "Rated Capacity / Ah"
+BLEEDING = "Bleeding / 1"
+CHARGE_SWITCH = "Charge Switch / 1"
+DISCHARGE_SWITCH = "Discharge Switch / 1"
+RESTARTS = "Restarts / 1"
+RECORDING_VERSION = "Recording Version / 1"
 
 
 def of_cell(number: int, label: str) -> str:
     """The label for one cell of a pack. Cells count from 1."""
     return f"Cell {number} {label}"
+
+
+def of_probe(number: int) -> str:
+    return f"Surface Temperature T{number} / degC"

@@ -1,0 +1,47 @@
+"""The options that `monitor` and `demo` share."""
+
+import argparse
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from rich.console import Console
+
+from cellgauge.views.lines import JsonLines, PlainLines
+from cellgauge.views.live import LiveView
+from cellgauge.watch.recording import Recorder
+from cellgauge.watch.watcher import View, Watcher
+
+
+def add_watch_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--out", type=Path, metavar="REC.csv", help="record to this file")
+    parser.add_argument("--overwrite", action="store_true", help="replace that file if it exists")
+    parser.add_argument(
+        "--format",
+        choices=("live", "plain", "json"),
+        help="a live view, plain lines or JSON Lines (default: live in a terminal, else plain)",
+    )
+
+
+@contextmanager
+def open_watcher(arguments: argparse.Namespace, title: str, *other_views: View) -> Iterator[Watcher]:
+    """Shows and records what it is given, as the options say."""
+    with ExitStack() as stack:
+        recorder = None
+        if arguments.out:
+            recorder = Recorder(arguments.out, arguments.overwrite)
+            stack.callback(_tell_what_is_recorded, recorder)
+            stack.callback(recorder.close)
+        console = Console()
+        interactive = sys.stdout.isatty() and not console.is_dumb_terminal
+        view: View = JsonLines() if arguments.format == "json" else PlainLines()
+        if arguments.format == "live" or (arguments.format is None and interactive):
+            footnote = f"recording to {arguments.out.name}" if arguments.out else ""
+            view = stack.enter_context(LiveView(title, footnote).on(console))
+        yield Watcher([view, *other_views], recorder)
+
+
+def _tell_what_is_recorded(recorder: Recorder) -> None:
+    for path, rows in recorder.rows.items():
+        print(f"Recorded {rows:,} rows in {path}.", file=sys.stderr)

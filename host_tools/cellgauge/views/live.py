@@ -1,0 +1,202 @@
+"""The live terminal view. It gives each cell as much detail as the window has room for.
+
+Everything is built as `Text`, which Rich never reads as markup.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from rich.console import Console, ConsoleOptions, RenderResult
+from rich.live import Live
+from rich.text import Text
+
+from cellgauge.device import Event, Frame
+from cellgauge.views import words
+from cellgauge.views.words import figure
+from cellgauge.watch import figures
+from cellgauge.watch.status import Status
+
+_SIGMAS_SHOWN = 2
+_LOW_SOC, _NEARLY_EMPTY_SOC = 0.25, 0.1
+_MOST_FAULT_LINES = 3
+_WIDEST_BAR = 60
+_REFRESHES_PER_S = 4
+_IN_ASCII = str.maketrans({"█": "#", "▒": "+", "·": ".", "±": "~", "°": " ", "Ω": "R", "◀": "<", "▼": "v"})
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """What stands beside a cell's bar."""
+
+    heading: str
+    fields: str
+    shortest_bar: int
+    marks_in_words: bool = False
+
+
+_LAYOUTS = (
+    _Layout(
+        "  SOC %   ±      V  SOH %     mΩ", "  {soc} {sigma}  {v}  {soh:>5} {r}", 20, marks_in_words=True
+    ),
+    _Layout(" SOC %   ±     V SOH", " {soc} {sigma} {v} {soh}", 8),
+    _Layout("   %     V", " {whole_soc} {v}", 6),
+    _Layout("   %", " {whole_soc}", 4),
+)
+_MARKS_IN_WORDS = " ◀weakest ▼bleeding"
+
+
+class LiveView:
+    def __init__(self, title: str, footnote: str = "") -> None:
+        self._title = title
+        self._footnote = footnote
+        self._status = Status()
+
+    def show(self, item: Frame | Event, status: Status) -> None:
+        self._status = status
+
+    @contextmanager
+    def on(self, console: Console) -> Iterator["LiveView"]:
+        """Redraw on a thread of its own, so that a slow terminal cannot hold up the recording."""
+        with Live(self, console=console, refresh_per_second=_REFRESHES_PER_S):
+            yield self
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
+        for line in self._lines(self._status, options.max_width, options.size.height - 1):
+            if options.ascii_only:
+                line.plain = line.plain.translate(_IN_ASCII).encode("ascii", "replace").decode()
+            line.no_wrap, line.overflow = True, "crop"
+            yield line
+
+    def _lines(self, status: Status, width: int, height: int) -> list[Text]:
+        title = Text(self._title, "bold")
+        if status.info:
+            info = status.info
+            title.append(f"  {info.cells} x {info.cell_name}, {info.estimator}/{info.backend}", "not bold")
+        events = [Text(f"{words.clock(time_s)}  {text}", "dim") for time_s, text in status.events]
+        if status.frame is None:
+            return [title, Text("Waiting for the board's first report."), *events]
+        frame = status.frame
+        state = Text(frame.state) if status.live else Text(" NO REPORTS ", "bold white on red")
+        top = [
+            _both_ends(title, state + Text(f"  {words.clock(frame.time_s)}", "none"), width),
+            *_pack_lines(status, frame, width),
+            *_fault_lines(frame),
+        ]
+        cells = _cell_lines(status, frame, width, height - len(top))
+        legend = Text(f"▒ within {_SIGMAS_SHOWN} sigma  ◀ weakest  ▼ bleeding", "dim")
+        below = [_both_ends(legend, Text(self._footnote, "dim"), width), *reversed(events)]
+        spare = max(0, height - len(top) - len(cells))
+        gap = [Text()] if spare > len(below) else []
+        return [*top, *gap, *cells, *below[:spare]]
+
+
+def _both_ends(left: Text, right: Text, width: int) -> Text:
+    left = left.copy()
+    left.truncate(max(0, width - right.cell_len - 1), pad=True)
+    return Text.assemble(left, " ", right)
+
+
+def _bar(soc: float | None, sigma: float | None, width: int) -> Text:
+    """Solid up to the least that the SOC may be, shaded up to the most."""
+    if soc is None:
+        return Text("·" * width, "dim")
+    doubt = _SIGMAS_SHOWN * (sigma or 0)
+    least, most = (round(width * min(max(edge, 0), 1)) for edge in (soc - doubt, soc + doubt))
+    colour = "red" if soc < _NEARLY_EMPTY_SOC else "yellow" if soc < _LOW_SOC else "green"
+    return Text.assemble(("█" * least + "▒" * (most - least), colour), ("·" * (width - most), "dim"))
+
+
+def _pack_lines(status: Status, frame: Frame, width: int) -> list[Text]:
+    soc = figures.shown_soc(frame)
+    outlook = f" ±{figure(frame.soc_sigma, '.1f', 100 * _SIGMAS_SHOWN)}  {figure(frame.energy_wh, '.0f')} Wh"
+    for time_s, end in ((frame.time_to_empty_s, "empty"), (frame.time_to_full_s, "full")):
+        if time_s is not None:
+            outlook += f"  {words.duration(time_s)} to {end}"
+    bar = _bar(soc, frame.soc_sigma, min(max(width - 50, 8), _WIDEST_BAR))
+    flow = (
+        f"{figure(frame.voltage_v, '.2f')} V  {figure(frame.current_a, '+.2f')} A"
+        f"  {figure(figures.power_w(frame), '+.0f')} W  {_span(frame.temperature_c, '.0f')} °C"
+    )
+    switches = Text("  ").join(
+        [
+            _switch("charge", frame.charge_on, frame.charge_limit_a),
+            _switch("discharge", frame.discharge_on, frame.discharge_limit_a),
+        ]
+    )
+    soh = _span(figures.cell_soh(frame, status.info), ".0f", 100)
+    spread = (
+        f"{_span(frame.cell_voltage_v, '.3f')} V  SOH {soh} %"
+        f"  weakest: {frame.weakest_cell or words.UNKNOWN}  bleeding: {len(frame.bleeding) or 'none'}"
+    )
+    return [
+        Text.assemble(("Pack  ", "bold"), bar, (f" {figure(soc, '5.1f', 100)} %", "bold"), outlook),
+        Text.assemble("      ", flow, "  ", switches),
+        Text.assemble(("Cells ", "bold"), spread),
+    ]
+
+
+def _span(values: tuple[float, ...] | list[float], style: str, scale: float = 1.0) -> str:
+    present = figures.known(values)
+    low, high = (figure(end(present, default=None), style, scale) for end in (min, max))
+    return low if low == high else f"{low} to {high}"
+
+
+def _switch(name: str, on: bool | None, limit_a: float | None) -> Text:
+    if on is False:
+        return Text(f"{name} OFF", "bold red")
+    return Text(f"{name} on" if on else "") if limit_a is None else Text(f"{name} <{limit_a:.3g} A")
+
+
+def _fault_lines(frame: Frame) -> list[Text]:
+    lines = [Text.assemble((" FAULT ", "bold white on red"), " ", words.fault(name)) for name in frame.faults]
+    lines += [
+        Text.assemble((" WARN  ", "black on yellow"), " ", words.fault(name)) for name in frame.warnings
+    ]
+    if len(lines) > _MOST_FAULT_LINES:
+        lines[_MOST_FAULT_LINES - 1].append(f" (and {len(lines) - _MOST_FAULT_LINES} more)", "bold")
+    return lines[:_MOST_FAULT_LINES] or [Text("      No faults", "green")]
+
+
+def _cell_lines(status: Status, frame: Frame, width: int, height: int) -> list[Text]:
+    """The cells in as few columns as fit, under one line of headings."""
+    count = figures.cell_count(frame, status.info)
+    if count == 0 or height < 2:
+        return []
+    columns = -(-count // (height - 1))
+    for layout in _LAYOUTS:
+        beside = len("96 ") + len(layout.heading) + (len(_MARKS_IN_WORDS) if layout.marks_in_words else 2)
+        if width // columns - beside >= layout.shortest_bar:
+            break
+    else:
+        columns = max(1, width // (beside + layout.shortest_bar))
+    bar_width = min(max(width // columns - beside, layout.shortest_bar), _WIDEST_BAR)
+    rows = min(-(-count // columns), height - 1)
+    shown = min(count, rows * columns)
+    heading = (" " * (len("96 ") + bar_width) + layout.heading).ljust(beside + bar_width) * columns
+    if shown < count:
+        heading = f"Enlarge the window to see cells {shown + 1} to {count}."
+    soh = figures.cell_soh(frame, status.info)
+    cells = [_cell(frame, soh, number, layout, bar_width) for number in range(1, shown + 1)]
+    return [Text(heading, "dim"), *(Text().join(cells[row::rows]) for row in range(rows))]
+
+
+def _cell(frame: Frame, soh: list[float], number: int, layout: _Layout, bar_width: int) -> Text:
+    soc, sigma = figures.entry(frame.cell_soc, number), figures.entry(frame.cell_soc_sigma, number)
+    doubt = None if sigma is None else min(100 * _SIGMAS_SHOWN * sigma, 100)
+    fields = layout.fields.format(
+        soc=figure(soc, "5.1f", 100),
+        whole_soc=figure(soc, "3.0f", 100),
+        sigma=figure(doubt, "3.1f" if (doubt or 0) < 9.95 else "3.0f"),
+        v=figure(figures.entry(frame.cell_voltage_v, number), "5.3f"),
+        soh=figure(figures.entry(soh, number), "3.0f", 100),
+        r=figure(figures.entry(frame.cell_resistance_ohm, number), "6.1f", 1000),
+    )
+    weakest, bleeding = number == frame.weakest_cell, number in frame.bleeding
+    if layout.marks_in_words:
+        marks = Text.assemble((" ◀weakest" * weakest, "bold magenta"), (" ▼bleeding" * bleeding, "cyan"))
+    else:
+        marks = Text.assemble(("◀" * weakest, "bold magenta"), ("▼" * bleeding, "cyan"))
+    marks.truncate(len(_MARKS_IN_WORDS) if layout.marks_in_words else 2, pad=True)
+    label = (f"{number:2} ", "bold magenta" if weakest else "dim")
+    return Text.assemble(label, _bar(soc, sigma, bar_width), fields, marks)

@@ -1,0 +1,1 @@
+"""Following a board: its stream goes to a recording, a view and a broker."""
