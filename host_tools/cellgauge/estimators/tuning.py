@@ -5,9 +5,12 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Tuning:
-    """None leaves a setting at the method's own value."""
+    """Whatever is left out stays at the method's own value."""
 
-    p0: float | None = None
-    q: float | None = None
+    # The diagonals of P0 and of Q per second, as far as they are given: SOC first, then the RC voltages.
+    p0: tuple[float, ...] = ()
+    q: tuple[float, ...] = ()
+    # The variance of a voltage reading against the model, in V².
     r: float | None = None
+    # Per second.
     forgetting: float | None = None

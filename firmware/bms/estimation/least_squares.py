@@ -1,0 +1,36 @@
+"""Recursive least squares with forgetting, for all cells at once."""
+
+from ulab import numpy as np
+
+
+class LeastSquares:
+    """Fits `target = sum(regressors * estimate)`. Arrays have a row for each coefficient.
+
+    The covariance is kept as a square root (Potter's form), which 32 bits cannot make negative. It
+    is in units of `spread`, each coefficient's uncertainty at the start.
+    """
+
+    def __init__(self, estimate: np.ndarray, spread: np.ndarray, noise: float) -> None:
+        self.estimate = estimate
+        self._spread = spread
+        self._noise = noise
+        self._columns = [np.zeros(estimate.shape) for _ in range(len(estimate))]
+        for i, column in enumerate(self._columns):
+            column[i] = 1.0
+
+    def update(self, regressors: np.ndarray, target: np.ndarray, forgetting: float) -> None:
+        self._forget(forgetting)
+        scaled = regressors * self._spread / self._noise
+        projections = [np.sum(column * scaled, axis=0) for column in self._columns]
+        variance = sum(each * each for each in projections) + 1.0
+        gain = sum(column * each for column, each in zip(self._columns, projections)) / variance
+        error = target - np.sum(regressors * self.estimate, axis=0)
+        self.estimate = self.estimate + gain * self._spread * (error / self._noise)
+        taken = gain / (1.0 / np.sqrt(variance) + 1.0)
+        self._columns = [column - taken * each for column, each in zip(self._columns, projections)]
+
+    def _forget(self, forgetting: float) -> None:
+        # With nothing new to learn the covariance would grow for ever: its trace stops where it began.
+        trace = np.sum(sum(column * column for column in self._columns), axis=0)
+        growth = 1.0 / np.sqrt(np.maximum(trace / len(self._columns), forgetting))
+        self._columns = [column * growth for column in self._columns]

@@ -1,0 +1,84 @@
+"""Run an estimator over logs. Each log is a fresh power-up, and gives a CSV of the same name
+with a row of estimates for each of its rows.
+
+examples:
+  cellgauge replay drive.csv --cell my-cell.json --out estimates
+  cellgauge replay logs/*.csv --cell panasonic-18650pf --out estimates --estimator dekf --initial-soc 0.5
+"""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+
+from cellgauge.cli.estimator_options import add_cell_options, add_estimator_options, group_profile
+from cellgauge.cli.log_options import add_log_options, load_log
+from cellgauge.errors import UserError
+from cellgauge.estimates import Estimates, Floats
+from cellgauge.estimators import choose
+from cellgauge.logs import Log, labels
+from cellgauge.logs.writer import cell_columns, write_columns
+from cellgauge.output import refuse_to_overwrite
+from cellgauge.progress import progress_bar
+from cellgauge.replay import replay
+from cellgauge.samples import samples_from_log
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("logs", nargs="+", type=Path, metavar="LOG")
+    parser.add_argument("--out", required=True, type=Path, metavar="DIR", help="the folder for the results")
+    add_cell_options(parser)
+    add_estimator_options(parser, "fixed or ulab for the firmware's code, numpy for the reference")
+    add_log_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    choice = choose(arguments.estimator, arguments.backend)
+    profile = group_profile(arguments)
+    outputs = _outputs(arguments.logs, arguments.out)
+    # A bad log is found before any result is written.
+    logs = [load_log(path, arguments) for path in arguments.logs]
+    for log, output in zip(logs, outputs, strict=True):
+        samples = samples_from_log(log)
+        with progress_bar(log.name, len(samples)) as advance:
+            estimates = replay(samples, profile, choice, arguments.initial_soc, advance=advance)
+        columns = _columns(log, estimates)
+        write_columns(output, columns)
+        soc = 100 * columns[labels.SOC]
+        print(
+            f"{output}: {len(soc)} rows by {choice.name}/{choice.backend}, SOC {soc[0]:.1f} % to {soc[-1]:.1f} %"
+        )
+    return 0
+
+
+def _outputs(logs: list[Path], folder: Path) -> list[Path]:
+    if folder.exists() and not folder.is_dir():
+        raise UserError(f"{folder}: this is a file. Give --out a folder.")
+    # Names that differ only in case are one file on Windows and macOS.
+    sources: dict[str, Path] = {}
+    outputs = []
+    for log in logs:
+        output = folder / (log.name if log.suffix.lower() == ".csv" else f"{log.stem}.csv")
+        if other := sources.get(output.name.lower()):
+            raise UserError(f"{other} and {log} would both become {output}. Rename one, or replay it apart.")
+        refuse_to_overwrite(output, *logs)
+        sources[output.name.lower()] = log
+        outputs.append(output)
+    return outputs
+
+
+def _columns(log: Log, estimates: Estimates) -> dict[str, Floats]:
+    by_label = {
+        labels.SOC: estimates.soc,
+        labels.SOC_SIGMA: estimates.sigma,
+        labels.CAPACITY: estimates.capacity_ah,
+        labels.RESISTANCE: estimates.resistance_ohm,
+    }
+    emptiest = np.argmin(estimates.soc * estimates.capacity_ah, axis=1)
+    columns = {labels.TIME: log.time_s, labels.VOLTAGE: log.voltage_v, labels.CURRENT: log.current_a}
+    columns |= {label: values[np.arange(len(values)), emptiest] for label, values in by_label.items()}
+    if log.cell_voltage_v is not None:
+        columns[labels.RESISTANCE] = estimates.resistance_ohm.sum(axis=1)
+        for label, values in by_label.items():
+            columns |= cell_columns(label, values)
+    return columns

@@ -1,0 +1,92 @@
+"""Runs an estimator over a log, as from a fresh power-up."""
+
+import importlib
+from array import array
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from bms.estimation.base import FULL_PPM, Memory, Sample, load
+from cellgauge.cells.profile import CellProfile
+from cellgauge.estimates import Estimates
+from cellgauge.estimators import Choice, Tuning
+from cellgauge.progress import Advance, no_progress
+from cellgauge.samples import Samples
+
+_ROWS_PER_ADVANCE = 64
+
+
+def replay(
+    samples: Samples,
+    profile: CellProfile,
+    choice: Choice,
+    initial_soc: float | None = None,
+    tuning: Tuning | None = None,
+    advance: Advance = no_progress,
+) -> Estimates:
+    """The `numpy` backend is the reference; the others are the firmware's own code."""
+    model = choice.model(profile, tuning)
+    if choice.backend == "numpy":
+        reference = importlib.import_module(f"cellgauge.reference.{choice.module}")
+        return reference.estimate(model, samples, initial_soc, advance)
+    estimator = load(choice.module, model, samples.cells)
+    results = Results(samples.cells)
+    rows = firmware_samples(samples, advance)
+    estimator.start(next(rows), _guess(samples.cells, initial_soc))
+    results.add(estimator)
+    for sample in rows:
+        estimator.update(sample)
+        results.add(estimator)
+    return results.estimates()
+
+
+def firmware_samples(samples: Samples, advance: Advance = no_progress) -> Iterator[Sample]:
+    """One `Sample`, filled again for each row as the board's loop does."""
+    cells = samples.cells
+    sample = Sample(cells)
+    voltages = array("H", samples.cell_100uv.astype(np.uint16).tobytes())
+    columns = (
+        samples.dt_ms,
+        samples.current_ma,
+        samples.mean_current_ma,
+        samples.gap,
+        samples.temperature_cdegc,
+    )
+    # A memoryview gives Python's own integers, and no list as long as the log.
+    for row, values in enumerate(zip(*(column.data for column in columns), strict=True)):
+        sample.dt_ms, sample.current_ma, sample.mean_current_ma, sample.gap, temperature_cdegc = values
+        sample.cell_100uv[:] = voltages[row * cells : (row + 1) * cells]
+        if temperature_cdegc != sample.temperature_cdegc[0]:
+            sample.temperature_cdegc[:] = array("i", [temperature_cdegc] * cells)
+        yield sample
+        if (row + 1) % _ROWS_PER_ADVANCE == 0:
+            advance(_ROWS_PER_ADVANCE)
+    advance(len(samples) % _ROWS_PER_ADVANCE)
+
+
+class Results:
+    """Collects the firmware's integer results, from an `Estimator` or from a board's replies."""
+
+    def __init__(self, cells: int) -> None:
+        self._cells = cells
+        self._values = array("i")
+
+    def add(self, step: Any) -> None:
+        extend = self._values.extend
+        extend(step.soc_ppm)
+        extend(step.sigma_ppm)
+        extend(step.capacity_mah)
+        extend(step.resistance_uohm)
+
+    def estimates(self) -> Estimates:
+        soc, sigma, capacity, resistance = np.reshape(self._values, (-1, 4, self._cells)).swapaxes(0, 1)
+        return Estimates(soc / FULL_PPM, sigma / FULL_PPM, capacity / 1000, resistance / 1e6)
+
+
+def _guess(cells: int, initial_soc: float | None) -> Memory | None:
+    if initial_soc is None:
+        return None
+    memory = Memory(cells)
+    memory.soc_ppm[:] = array("i", [round(initial_soc * FULL_PPM)] * cells)
+    return memory
