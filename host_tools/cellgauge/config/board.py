@@ -28,7 +28,7 @@ class Spi(Section):
     """GPIO that drives SDI."""
     miso: Pin
     """GPIO that reads SDO."""
-    clock_hz: int = Field(1_000_000, ge=250_000, le=1_000_000)
+    clock_hz: int = Field(default=1_000_000, ge=250_000, le=1_000_000)
     """Slower for long isoSPI cables."""
 
 
@@ -41,7 +41,7 @@ class I2c(Section):
     """GPIO of the data line."""
     scl: Pin
     """GPIO of the clock."""
-    clock_hz: int = Field(400_000, ge=100_000, le=400_000)
+    clock_hz: int = Field(default=400_000, ge=100_000, le=400_000)
     """Slower for long wires."""
 
 
@@ -53,14 +53,14 @@ class Monitor(Section):
     cs: Pin
     """GPIO of the chip select."""
     channels: list[Annotated[list[Channel], Field(min_length=1)]] | None = Field(
-        None, min_length=1, max_length=MOST_CHIPS
+        default=None, min_length=1, max_length=MOST_CHIPS
     )
     """For each chip, the channel of each of its cells, lowest cell first. Unset: the preferred map."""
     addresses: list[Annotated[int, Field(ge=0, le=15)]] | None = None
     """Of each -2 chip, as strapped on A3 to A0. Unset: 0, 1, 2 and so on."""
-    filter_ohm: float = Field(100, gt=0, le=10_000)
+    filter_ohm: float = Field(default=100, gt=0, le=10_000)
     """The input filter's resistor. With the capacitor it sets the pause after bleeding."""
-    filter_nf: float = Field(10, gt=0, le=1000)
+    filter_nf: float = Field(default=10, gt=0, le=1000)
     """The input filter's capacitor. It sets how long the open-wire test takes."""
     bleed_ohm: PositiveFloat | None = None
     """All the resistance that a bleeding cell sees. Unset: the board cannot balance."""
@@ -106,20 +106,20 @@ class Probe(Section):
     """The monitor that it is wired to."""
     gpio: MonitorGpio
     """That monitor's GPIO."""
-    cells: list[PositiveInt] = []
+    cells: list[PositiveInt] = Field(default_factory=list)
     """The cells whose temperature it gives. Any other cell takes the nearest probe's."""
 
 
 class Thermistors(Section):
     """NTC thermistors from a monitor's GPIO to its V-, each with a resistor up to VREF2."""
 
-    gpios: list[MonitorGpio] = []
+    gpios: list[MonitorGpio] = Field(default_factory=list)
     """The GPIOs that have one, on every chip. Each stands for an equal share of the chip's cells."""
-    probes: list[Probe] = []
+    probes: list[Probe] = Field(default_factory=list)
     """In place of `gpios`: each one, as `{ chip = 1, gpio = 2, cells = [4, 5, 6] }`."""
     r25_ohm: PositiveFloat = 10_000
     """Resistance at 25 °C."""
-    beta_k: float = Field(3435, ge=2000, le=5000)
+    beta_k: float = Field(default=3435, ge=2000, le=5000)
     """The B constant."""
     pull_up_ohm: PositiveFloat = 10_000
     """The resistor to VREF2."""
@@ -136,7 +136,7 @@ class Switches(Section):
     """GPIO of the switch that feeds the load through a resistor first."""
     precharge_ohm: PositiveFloat = 100
     """That resistor."""
-    precharge_timeout_s: float = Field(5, ge=0.5, le=60)
+    precharge_timeout_s: float = Field(default=5, ge=0.5, le=60)
     """How long the load may take to reach 90 % of the pack's voltage."""
 
 

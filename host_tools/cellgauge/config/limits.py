@@ -29,15 +29,15 @@ class LimitSettings(Section):
     """Warns below this. Unset: 0.2 V over the trip."""
     cell_min_release_v: PositiveFloat | None = None
     """Clears above this. Unset: 0.4 V over the trip."""
-    voltage_delay_s: float = Field(1, ge=0.5, le=30)
+    voltage_delay_s: float = Field(default=1, ge=0.5, le=30)
     """How long a voltage limit must stay crossed."""
     charge_max_a: PositiveFloat | None = None
     """Trips above this. Unset: the cell's, times `parallel`."""
     discharge_max_a: PositiveFloat | None = None
     """Trips above this. Unset: the cell's, times `parallel`."""
-    current_warning: float = Field(0.9, gt=0, le=1)
+    current_warning: float = Field(default=0.9, gt=0, le=1)
     """Warns above this fraction of a current limit."""
-    current_delay_s: float = Field(1, ge=0.2, le=30)
+    current_delay_s: float = Field(default=1, ge=0.2, le=30)
     """How long a current limit must stay crossed."""
     charge_min_c: float | None = None
     """No charging below this. Unset: the cell's."""
@@ -47,9 +47,9 @@ class LimitSettings(Section):
     """No current at all below this. Unset: the cell's."""
     discharge_max_c: float | None = None
     """No current at all above this. Unset: the cell's."""
-    temperature_margin_c: float = Field(3, ge=0.5, le=20)
+    temperature_margin_c: float = Field(default=3, ge=0.5, le=20)
     """Warns this far before a temperature limit, and clears this far back inside it."""
-    temperature_delay_s: float = Field(2, ge=0.5, le=60)
+    temperature_delay_s: float = Field(default=2, ge=0.5, le=60)
     """How long a temperature limit must stay crossed."""
 
 

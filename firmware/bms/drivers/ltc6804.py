@@ -1,0 +1,278 @@
+"""LTC6804 and LTC6811 cell monitors: a chain of -1 parts, or addressed -2 parts, on SPI in mode 3.
+
+    monitor = Ltc6804(spi, Pin(17, Pin.OUT, value=1), time, chips=2)
+    failed = monitor.check_config() | monitor.convert(CELLS, ADCV)
+    if not failed & 0b10:
+        print(monitor.words[12], "x 100 uV on the first channel of the second chip")
+
+Methods return a mask of the chips that failed, with bit 0 for the nearest. Their words mean nothing.
+"""
+
+from array import array
+
+import micropython
+from micropython import const
+
+from bms.drivers.pec import pec, seal
+from bms.native import ptr8, ptr16
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from bms.drivers.ports import Clock, Pin, Spi
+
+    Bank = tuple[int, int, int]
+
+WORDS_PER_CHIP = const(12)
+
+# Conversions, of all channels in the 7 kHz mode, with discharge not permitted.
+ADCV = const(0x360)
+ADOW_UP = const(0x368)
+ADOW_DOWN = const(0x328)
+ADAX = const(0x560)
+ADSTAT = const(0x568)
+DIAGN = const(0x715)
+# Self-tests. The second pattern's commands are these with OTHER_PATTERN flipped.
+CVST = const(0x327)
+AXST = const(0x527)
+STATST = const(0x52F)
+OTHER_PATTERN = const(0x060)
+
+# Banks of results: the command that clears one, the command that reads its first group, and its results.
+CELLS = (0x711, 0x004, 12)
+AUX = (0x712, 0x00C, 6)
+STATUS = (0x713, 0x010, 4)
+
+_WRCFG = const(0x001)
+_RDCFG = const(0x002)
+_ADDRESSED = const(0x8000)
+
+_GPIOS_FREE_REFON = const(0xFC)  # A zero in a GPIO bit would ground that thermistor.
+_HALF_A_MINUTE = const(0x10)  # The discharge timer's shortest setting.
+_NOT_CONVERTED = const(0xFF00)  # From here up, a code is not a voltage.
+_CLEARED = const(0xFFFF)
+
+_READY_US = const(15)
+_WAKE_US = const(420)
+_MAY_SLEEP_MS = const(1500)
+# Each has a millisecond to spare: on some ports sleep_ms counts ticks, and so ends early.
+_CONVERSION_MS = const(4)
+_REFERENCE_MS = const(6)
+
+# Between two calls of `check_config`, so that a noisy bus cannot stretch a period.
+_RETRIES = const(6)
+_RETRIES_PER_READ = const(2)
+
+
+@micropython.viper
+def _unpack(frames: object, chips: int, words: object, first: int, wanted: int) -> int:
+    """Take the groups of the `wanted` chips into `words`, and return those whose PEC is wrong."""
+    data = ptr8(frames)
+    results = ptr16(words)
+    corrupt = 0
+    for chip in range(chips):
+        if wanted >> chip & 1:
+            at = chip * 8
+            if int(pec(frames, at, at + 6)) != data[at + 6] << 8 | data[at + 7]:
+                corrupt |= 1 << chip
+            else:
+                for word in range(3):
+                    value = data[at + 2 * word] | data[at + 2 * word + 1] << 8
+                    results[chip * WORDS_PER_CHIP + first + word] = value
+    return corrupt
+
+
+@micropython.viper
+def chips_outside(words: object, chips: int, first: int, end: int, low: int, high: int) -> int:
+    """The chips that have a word, from `first` to before `end`, that is not from `low` to `high`."""
+    results = ptr16(words)
+    found = 0
+    for chip in range(chips):
+        for word in range(first, end):
+            value = results[chip * WORDS_PER_CHIP + word]
+            if value < low or value > high:
+                found |= 1 << chip
+    return found
+
+
+@micropython.viper
+def _chips_unlike(words: object, chips: int, frames: object) -> int:
+    """The chips whose configuration differs from that written, in the bits that read back as written."""
+    read = ptr16(words)
+    written = ptr8(frames)
+    found = 0
+    for chip in range(chips):
+        word = chip * WORDS_PER_CHIP
+        at = (chips - 1 - chip) * 8
+        if (
+            (read[word] ^ (written[at] | written[at + 1] << 8)) & 0xFF05
+            or read[word + 1] != written[at + 2] | written[at + 3] << 8
+            or (read[word + 2] ^ (written[at + 4] | written[at + 5] << 8)) & 0x0FFF
+        ):
+            found |= 1 << chip
+    return found
+
+
+def config_group(under_100uv: int, over_100uv: int, channels: int = 0) -> bytearray:
+    """A sealed configuration: reference on, these levels for the flags, and these channels bleeding."""
+    under = under_100uv // 16 - 1
+    over = over_100uv // 16
+    levels = (under & 0xFF, (over & 0x0F) << 4 | under >> 8, over >> 4)
+    group = bytearray((_GPIOS_FREE_REFON,) + levels + (channels & 0xFF, channels >> 8, 0, 0))
+    seal(group, 0, 6)
+    return group
+
+
+class Ltc6804:
+    def __init__(
+        self,
+        spi: "Spi",
+        cs: "Pin",
+        clock: "Clock",
+        chips: int,
+        addresses: "list[int] | None" = None,
+        flag_levels_100uv: "tuple[int, int]" = (28000, 42000),
+    ) -> None:
+        self.chips = chips
+        self.words = array("H", [0] * (WORDS_PER_CHIP * chips))
+        # Register groups that arrived with a wrong PEC, and configurations that had to be written again.
+        self.bad_frames = 0
+        self.restores = 0
+        self._spi = spi
+        self._cs = cs
+        self._clock = clock
+        self._addresses = addresses
+        self._wake_pulses = 1 if addresses else chips
+        self._all = (1 << chips) - 1
+        self._command = bytearray(4)
+        self._received = bytearray(8 * chips)
+        # In the order of a chain's write: the farthest chip first.
+        self._config = bytearray(bytes(config_group(*flag_levels_100uv)) * chips)
+        self._received_by_chip = [
+            memoryview(self._received)[8 * chip : 8 * chip + 8] for chip in range(chips)
+        ]
+        self._config_by_chip = [memoryview(self._config)[8 * at : 8 * at + 8] for at in range(chips)][::-1]
+        self._checked_ms: "int | None" = None
+        self._retries = _RETRIES
+        self._silent = 0
+        self._not_cleared = 0
+        # The clock may idle low until the first transfer, which a selected chip would count as an edge.
+        spi.write(b"\xff")
+
+    def check_config(self) -> int:
+        """Begin a period: wake the chips, read their configuration, and restore it where it was lost."""
+        now_ms = self._clock.ticks_ms()
+        before_ms = self._checked_ms
+        self._checked_ms = now_ms
+        self._retries = _RETRIES
+        self._silent = 0
+        if before_ms is None or not 0 <= self._clock.ticks_diff(now_ms, before_ms) < _MAY_SLEEP_MS:
+            self._wake(_WAKE_US)
+        if not self.verify_config() & ~self._silent:
+            return self._silent
+        if before_ms is not None:
+            self.restores += 1
+        self.write_config()
+        self._clock.sleep_ms(_REFERENCE_MS)
+        return self.verify_config()
+
+    def verify_config(self) -> int:
+        return self._read(_RDCFG, 0) | _chips_unlike(self.words, self.chips, self._config)
+
+    def set_discharge(self, chip: int, channels: int) -> None:
+        """Choose the channels that bleed from the next `write_config`, which also restarts the timer."""
+        at = 8 * (self.chips - 1 - chip)
+        self._config[at + 4] = channels & 0xFF
+        self._config[at + 5] = channels >> 8 | _HALF_A_MINUTE if channels else 0
+        seal(self._config, at, at + 6)
+
+    def write_config(self) -> None:
+        if not self._addresses:
+            self._open(_WRCFG)
+            self._spi.write(self._config)
+            self._cs(1)
+            return
+        for chip in range(self.chips):
+            self._open(_ADDRESSED | self._addresses[chip] << 11 | _WRCFG)
+            self._spi.write(self._config_by_chip[chip])
+            self._cs(1)
+
+    def convert(self, bank: "Bank", command: int) -> int:
+        """Convert into a bank, and read it into `words`."""
+        self.clear(bank)
+        self.run(command)
+        return self.fetch(bank)
+
+    def clear(self, bank: "Bank") -> None:
+        """Clear a bank, and see that it happened: old results have as good a PEC as new ones."""
+        self._send(bank[0])
+        self._not_cleared = self._read(bank[1], 0)
+        self._not_cleared |= chips_outside(self.words, self.chips, 0, 3, _CLEARED, _CLEARED)
+
+    def run(self, command: int) -> None:
+        """Start a conversion and wait it out; a chain cannot be polled."""
+        self._send(command)
+        self._clock.sleep_ms(_CONVERSION_MS)
+
+    def fetch(self, bank: "Bank") -> int:
+        """Read the results that have been converted since `clear`."""
+        failed = self.read_bank(bank) | self._not_cleared
+        return failed | chips_outside(self.words, self.chips, 0, bank[2], 0, _NOT_CONVERTED - 1)
+
+    def read_bank(self, bank: "Bank") -> int:
+        failed = 0
+        for group in range((bank[2] + 2) // 3):
+            failed |= self._read(bank[1] + 2 * group, 3 * group)
+        return failed
+
+    def _read(self, command: int, first_word: int) -> int:
+        """Read one group from every chip. A chip that stays silent is not tried again in this period."""
+        missing = self._all & ~self._silent
+        retries = _RETRIES_PER_READ
+        while missing:
+            self._receive(command, missing)
+            missing = _unpack(self._received, self.chips, self.words, first_word, missing)
+            if not missing:
+                break
+            self.bad_frames += 1
+            if not (retries and self._retries):
+                self._silent |= missing
+                break
+            retries -= 1
+            self._retries -= 1
+            self._wake(_WAKE_US)
+        return self._silent
+
+    def _receive(self, command: int, wanted: int) -> None:
+        if not self._addresses:
+            self._open(command)
+            self._spi.readinto(self._received, 0xFF)
+            self._cs(1)
+            return
+        for chip in range(self.chips):
+            if wanted >> chip & 1:
+                self._open(_ADDRESSED | self._addresses[chip] << 11 | command)
+                self._spi.readinto(self._received_by_chip[chip], 0xFF)
+                self._cs(1)
+
+    def _send(self, command: int) -> None:
+        self._open(command)
+        self._cs(1)
+
+    def _open(self, command: int) -> None:
+        """Send a command and leave the chips selected."""
+        frame = self._command
+        frame[0] = command >> 8
+        frame[1] = command & 0xFF
+        seal(frame, 0, 2)
+        # A port idles after 4.3 ms of silence, and any pause of the interpreter can last as long.
+        self._wake(_READY_US)
+        self._cs(0)
+        self._spi.write(frame)
+
+    def _wake(self, wait_us: int) -> None:
+        """One pulse for each chip of a chain: a pulse stops at the first chip that it wakes."""
+        cs = self._cs
+        for _ in range(self._wake_pulses):
+            cs(0)
+            cs(1)
+            self._clock.sleep_us(wait_us)
