@@ -1,13 +1,11 @@
 """The files of one board: main.py, the `bms` package and config.json."""
 
 import json
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from cellgauge.build.compiler import compile_module
 from cellgauge.build.sources import MAIN, needed_modules, read_source, without_native_code
-
-if TYPE_CHECKING:
-    from cellgauge.config import Setup
+from cellgauge.config import Setup, board_config
 
 Target = Literal["cpython", "webassembly", "armv6m", "armv7emsp", "xtensawin"]
 """The first two take source. The others are processors, and take .mpy files."""
@@ -18,9 +16,7 @@ Files = dict[str, bytes]
 CONFIG = "config.json"
 
 
-def board_files(setup: "Setup", target: Target) -> Files:
-    from cellgauge.config import board_config
-
+def board_files(setup: Setup, target: Target) -> Files:
     config = board_config(setup)
     files = firmware_files(config["estimator"]["module"], target)
     return files | {CONFIG: json.dumps(config, separators=(",", ":")).encode()}

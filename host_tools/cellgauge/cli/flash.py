@@ -1,0 +1,51 @@
+"""Check the settings, compile the firmware, install it, and wait for its first report.
+
+Saved state and other files on the board are kept. A running board opens its switches first.
+
+examples:
+  cellgauge flash --board pico --cell panasonic-18650pf --series 12 --image RPI_PICO.uf2
+  cellgauge flash --board my-board.toml --cell my-cell.json --series 7 --parallel 4
+  cellgauge flash --pack pack.toml --port COM5
+"""
+
+import argparse
+import functools
+import math
+from pathlib import Path
+
+from cellgauge.cli.setup_options import add_setup_options, setup_from_arguments
+from cellgauge.device import Frame
+from cellgauge.flashing.install import Installer
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_setup_options(parser)
+    parser.add_argument("--port", metavar="P", help="the board's serial port (default: the one on USB)")
+    parser.add_argument("--image", type=Path, metavar="F", help="install this MicroPython .uf2 or .bin first")
+    parser.add_argument(
+        "--drive", type=Path, metavar="DIR", help="where the UF2 drive is, if it is not found"
+    )
+    parser.add_argument(
+        "--replace", action="store_true", help="rename another program's main.py to main.py.bak and go on"
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    setup = setup_from_arguments(arguments)
+    say = functools.partial(print, flush=True)
+    pack = f"{setup.series}S{setup.parallel}P {setup.profile.name}"
+    say(f"{setup.board.name}; {pack}; {setup.estimator}/{setup.backend}.")
+    frame = Installer(setup, say, arguments.port, arguments.image, arguments.drive, arguments.replace).run()
+    say(_summary(frame))
+    return 0
+
+
+def _summary(frame: Frame) -> str:
+    known = [soc for soc in frame.cell_soc if not math.isnan(soc)]
+    if not known:
+        return "Running, but it reads no cells. If a pack is connected, `cellgauge doctor` checks the wiring."
+    faults = f" Faults: {', '.join(frame.faults)}." if frame.faults else ""
+    return (
+        f"Running: {len(known)} cells at {min(known):.1%} to {max(known):.1%} SOC.{faults} "
+        "Watch it with `cellgauge monitor`."
+    )

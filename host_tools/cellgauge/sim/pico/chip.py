@@ -1,0 +1,157 @@
+"""The emulated chip: its flash, its resets and its time."""
+
+import operator
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from rp2040py.device.bootrom import BOOTROM_B1
+from rp2040py.execute_batch import execute_batch
+from rp2040py.rp2040 import RP2040
+
+from cellgauge.errors import UserError
+from cellgauge.flashing.uf2 import read_uf2
+from cellgauge.sim.flash import BLOCK_BYTES, BLOCKS, Flash
+from cellgauge.sim.pico.usb import UsbSerial
+
+IMAGE_VARIABLE = "CELLGAUGE_PICO_IMAGE"
+CLOCK_HZ = 125_000_000
+_PERIPHERAL_CLOCK_HZ = 48_000_000
+_WATCHDOG_CONTROL = 0
+# Where MicroPython keeps its files on a Pico.
+_FILES = slice(0xA0000, 0xA0000 + BLOCKS * BLOCK_BYTES)
+
+
+def image_from_environment() -> Path:
+    if not os.environ.get(IMAGE_VARIABLE):
+        raise UserError(
+            f"the emulated Pico needs MicroPython. Set {IMAGE_VARIABLE} to the path of a .uf2 from "
+            "https://micropython.org/download/RPI_PICO/."
+        )
+    return Path(os.environ[IMAGE_VARIABLE])
+
+
+class _Batch:
+    """All that rp2040py's inner loop asks of its simulator. It reads `stopped` at every instruction."""
+
+    __slots__ = ("clock", "rp2040", "stopped")
+
+    def __init__(self, mcu: RP2040) -> None:
+        self.rp2040, self.clock, self.stopped = mcu, mcu.clock, True
+
+
+class _Silence:
+    """The emulator logs each register that it does not model. MicroPython touches some, harmlessly."""
+
+    def _ignore(self, _part: str, _message: str) -> None:
+        pass
+
+    debug = info = warning = error = _ignore
+
+
+class Pico:
+    """Time passes only in `run_until`, and time spent asleep costs nothing."""
+
+    def __init__(self, image: Path, files: Mapping[str, bytes]) -> None:
+        mcu: Any = RP2040()
+        self.mcu = mcu
+        mcu.logger = _Silence()
+        mcu.load_bootrom(BOOTROM_B1)
+        mcu.clk_peri = _PERIPHERAL_CLOCK_HZ
+        self._load(image, files)
+        self.serial = UsbSerial(mcu.usb_ctrl)
+        self.on_reset: Callable[[], None] = lambda: None
+        self.resets = 0
+
+        self._batch: Any = _Batch(mcu)
+        self._deadline = mcu.clock.create_alarm(self._pause)
+        self._watchdog_fired = False
+        self._other_cycles = 0
+        mcu.watchdog.on_watchdog_trigger = self._on_watchdog
+        mcu.on_break = self._on_breakpoint
+        # Neither the unused PIO blocks nor the debugger's call hook need a visit per instruction.
+        self._pio, mcu.pio = mcu.pio, []
+        mcu.core.bl_taken = operator.is_
+        mcu.leave_reset()
+
+    @property
+    def now_us(self) -> int:
+        return int(self.mcu.clock.micros)
+
+    @property
+    def busy_cycles(self) -> int:
+        """Cycles not spent asleep since power was first applied. Waiting on a bus is busy."""
+        return self._other_cycles + self.mcu.core.cycles
+
+    def run_until(self, time_us: int) -> None:
+        while self.now_us < time_us:
+            self._deadline.schedule(time_us * 1000 - self.mcu.clock.nanos + 1)
+            self._batch.stopped = False
+            while not self._batch.stopped:
+                execute_batch(self._batch, 1)
+            if self._watchdog_fired:
+                self._reset(by_watchdog=True)
+
+    def stall(self, duration_s: float) -> None:
+        """Count a wait on a bus without emulating the loop that polls it. End it with `resume`."""
+        self._other_cycles += round(duration_s * CLOCK_HZ)
+        self.mcu.core.waiting = True
+
+    def resume(self) -> None:
+        self.mcu.core.waiting = False
+
+    def cut_power(self) -> None:
+        self.mcu.watchdog.reset()
+        self._reset(by_watchdog=False)
+
+    def files(self) -> dict[str, bytes]:
+        """What the file system holds now."""
+        flash = Flash()
+        flash.buffer[:] = self.mcu.flash[_FILES]
+        disk = flash.mount()
+        found = {}
+        for folder, _, names in disk.walk("/"):
+            for path in (PurePosixPath(folder, name) for name in names):
+                with disk.open(str(path), "rb") as file:
+                    found[str(path).lstrip("/")] = file.read()
+        return found
+
+    def _load(self, image: Path, files: Mapping[str, bytes]) -> None:
+        uf2 = read_uf2(image)
+        if uf2.chip != "rp2040" or len(uf2.flash) > _FILES.start:
+            raise UserError(f"{image}: only the plain Pico is emulated. Use an RPI_PICO image.")
+        self.mcu.flash[: len(uf2.flash)] = uf2.flash
+        flash = Flash()
+        disk = flash.mount(blank=True)
+        for path, content in files.items():
+            disk.makedirs(str(PurePosixPath("/", path).parent), exist_ok=True)
+            with disk.open(path, "wb") as file:
+                file.write(content)
+        self.mcu.flash[_FILES] = flash.buffer
+
+    def _pause(self) -> None:
+        self._batch.stopped = True
+
+    def _on_watchdog(self) -> None:
+        self._watchdog_fired = True
+        self._pause()
+
+    def _on_breakpoint(self, _code: int) -> None:
+        # Without a debugger this is a hard fault, and the core hangs until the watchdog fires.
+        self.mcu.core.pc -= self.mcu.core.break_rewind
+        self.mcu.core.waiting = True
+
+    def _reset(self, *, by_watchdog: bool) -> None:
+        mcu = self.mcu
+        self._watchdog_fired = False
+        self._other_cycles += mcu.core.cycles
+        # rp2040py leaves the watchdog armed through a reset.
+        mcu.watchdog.write_uint32(_WATCHDOG_CONTROL, 0)
+        mcu.pio = self._pio
+        mcu.enter_reset(from_watchdog=by_watchdog)
+        mcu.pio = []
+        self.serial.disconnect()
+        self.resets += 1
+        self.on_reset()
+        mcu.leave_reset()
