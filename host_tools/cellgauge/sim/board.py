@@ -11,6 +11,7 @@ import itertools
 from collections.abc import Callable
 from typing import Self
 
+from cellgauge.build import Files, Target, board_files
 from cellgauge.config import Setup
 from cellgauge.errors import UserError
 from cellgauge.logs import Log
@@ -18,17 +19,23 @@ from cellgauge.sim.cells import Cells, Spread
 from cellgauge.sim.hardware import Hardware
 from cellgauge.sim.logged_pack import LoggedPack
 from cellgauge.sim.pack import Pack
-from cellgauge.sim.runtimes.base import Runtime
+from cellgauge.sim.runtimes.base import Host, Runtime
 from cellgauge.sim.simulated_pack import SimulatedPack
 
-RUNTIMES = ("cpython", "micropython", "rp2040")
+RUNTIMES: dict[str, tuple[str, Target]] = {
+    "cpython": ("CPython", "cpython"),
+    "micropython": ("MicroPython", "webassembly"),
+    "rp2040": ("PicoRuntime", "armv6m"),
+}
+"""By its module's name: each runtime's class, and the build that it runs."""
+
 _PORT_STEP_S = 0.02
 
 
 class VirtualBoard:
     """The pack is simulated, at rest around `soc`, unless there is a `log`, which plays from power-up.
 
-    A `bare` board has no chips, and a `blank` one no firmware.
+    A `bare` board has no chips, and a `blank` one no firmware. `edit` may change the files first.
     """
 
     def __init__(
@@ -42,6 +49,7 @@ class VirtualBoard:
         seed: int = 0,
         bare: bool = False,
         blank: bool = False,
+        edit: Callable[[Files], Files] = dict,
     ) -> None:
         self.setup = setup
         self.pack: Pack
@@ -53,13 +61,16 @@ class VirtualBoard:
         self.hardware = Hardware(setup, self.pack, seed, bare)
         if blank and runtime != "rp2040":
             raise UserError("only the emulated Pico can start without firmware. Add --runtime rp2040.")
+        class_name, target = RUNTIMES[runtime]
+        files = {} if blank else edit(board_files(setup, target))
         module = importlib.import_module(f"cellgauge.sim.runtimes.{runtime}")
-        self.runtime: Runtime = (
-            module.start_blank(self.hardware) if blank else module.start(self.hardware, setup)
-        )
+        self.runtime: Runtime = getattr(module, class_name)(self.hardware, files)
         self._agenda: list[tuple[int, int, Callable[[], object]]] = []
         self._order = itertools.count()
         self._off_until_us = 0
+        # What the far end of the cable does. A stall, as a fault, outweighs it.
+        self.host = Host.READING
+        self.host_stalled = False
 
     @property
     def now_s(self) -> float:
@@ -75,6 +86,7 @@ class VirtualBoard:
         while True:
             while self._agenda and self._agenda[0][0] <= hardware.now_us:
                 heapq.heappop(self._agenda)[2]()
+            self.runtime.host = Host.STALLED if self.host_stalled else self.host
             hardware.refresh()
             if hardware.now_us >= end_us:
                 return

@@ -49,6 +49,10 @@ class Cells:
         self._branch_a[:] = 0
         self.refresh()
 
+    def set_temperature(self, temperature_c: ArrayLike) -> None:
+        self.temperature_c[:] = temperature_c
+        self.refresh()
+
     def refresh(self) -> None:
         """Read the profile's tables again, at the pack's mean temperature."""
         mean_c = float(self.temperature_c.mean())

@@ -13,7 +13,7 @@ from cellgauge.sim.pack import Pack
 # So the next row waits for a lull on the buses, though not for ever.
 _LULL_US, _LONGEST_WAIT_US = 12_000, 80_000
 # A row stays this long past its own time, for a board that starts measuring right then.
-_LINGER_US = 5_000
+_LINGER_US = 10_000
 _NEVER = 2**62
 
 

@@ -42,16 +42,16 @@ class Pty:
         with contextlib.suppress(OSError):  # nothing to read, or nobody there
             board.write(os.read(self._controller, _READ_BYTES))
         if not is_open:
-            self._unsent, board.runtime.host = b"", Host.ABSENT
+            self._unsent, board.host = b"", Host.ABSENT
         else:
-            board.runtime.host = Host.STALLED if self._unsent else Host.READING
+            board.host = Host.STALLED if self._unsent else Host.READING
         step_s = _STEP_S * max(self._speed or 1, 1)
         board.run(step_s)
         self._unsent += board.read()
         if self._unsent and is_open:
             with contextlib.suppress(OSError):
                 self._unsent = self._unsent[os.write(self._controller, self._unsent) :]
-        (self._pacer if board.runtime.host is Host.READING else self._idle_pacer).wait_for(step_s)
+        (self._pacer if board.host is Host.READING else self._idle_pacer).wait_for(step_s)
 
     def close(self) -> None:
         os.close(self._controller)

@@ -43,6 +43,9 @@ class SimulatedPack(Pack):
         self.charger: Charger | None = None
         # What the load draws (negative when braking): amperes, or a function of the time in seconds.
         self.load_a: float | Callable[[float], float] = 0.0
+        # Further ones, for faults, so that those leave the ordinary load and charger alone.
+        self.rogue_load_a = 0.0
+        self.rogue_charger_a = 0.0
         # Flows whatever the switches do, as through a welded one. Positive charges.
         self.forced_a = 0.0
         # Drawn from each cell behind the shunt's back.
@@ -85,10 +88,11 @@ class SimulatedPack(Pack):
         load_a = self.load_a(now_us / 1e6) if callable(self.load_a) else self.load_a
         # No load takes more than a short circuit does.
         short_a = max(pack_v, 0) / pack_ohm
-        wanted_a = -short_a if self.link.shorted else -min(load_a, short_a)
+        wanted_a = -short_a if self.link.shorted else -min(load_a + self.rogue_load_a, short_a)
         if self.charger:
             held_a = (self.charger.voltage_v - pack_v) / pack_ohm
             wanted_a += min(max(held_a - wanted_a, 0), self.charger.current_a)
+        wanted_a += self.rogue_charger_a
         conducts = self.switches.charge if wanted_a > 0 else self.switches.discharge
         return wanted_a if conducts else 0.0
 

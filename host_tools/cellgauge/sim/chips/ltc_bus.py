@@ -37,6 +37,7 @@ class MonitorBus:
         # Limits the damage to some reads: "config", or 0 to 7 for RDCVA to RDSTATB.
         self.damage_only: str | int | None = None
         self.groups_damaged = 0
+        self.cell_conversions = 0
         self._random = random.Random(seed)
 
         self._listening: list[CellMonitor] = []
@@ -97,6 +98,7 @@ class MonitorBus:
                 groups = [self._read(chip, command, now_us) for chip in self._listening]
                 self._reply = _RELEASED * _COMMAND_BYTES + b"".join(groups)
         elif command.name not in ("WRCFG", "PLADC"):
+            self.cell_conversions += command.name.startswith("ADCV")
             for chip in self._listening:
                 chip.execute(command, now_us)
 

@@ -15,7 +15,7 @@ class Host(Enum):
 class Runtime(ABC):
     """A microcontroller with the firmware in its flash. Simulated time passes only in `run_until`.
 
-    A runtime's module has `start(hardware: Hardware, setup: Setup) -> Runtime`.
+    Each is built from the `Hardware` and the board's files, and is listed in `board.RUNTIMES`.
     """
 
     host = Host.READING
@@ -35,6 +35,10 @@ class Runtime(ABC):
     @abstractmethod
     def restart(self) -> None:
         """Stop dead, as in a power cut, and boot again in the next `run_until`. The flash is kept."""
+
+    def hang(self) -> None:
+        """Stop the processor where it is, with the pins as they are and the watchdog running."""
+        raise NotImplementedError
 
     @abstractmethod
     def close(self) -> None: ...

@@ -6,8 +6,7 @@ from functools import lru_cache
 from types import CodeType, ModuleType
 from typing import Any
 
-from cellgauge.build import Files, board_files
-from cellgauge.config import Setup
+from cellgauge.build import Files
 from cellgauge.resources import FIRMWARE_DIR
 from cellgauge.sim.hardware import Hardware
 from cellgauge.sim.runtimes.guest import board_names
@@ -66,7 +65,3 @@ class CPython(HostedRuntime):
         except (Exception, KeyboardInterrupt):
             return traceback.format_exc()
         return ""
-
-
-def start(hardware: Hardware, setup: Setup) -> CPython:
-    return CPython(hardware, board_files(setup, "cpython"))

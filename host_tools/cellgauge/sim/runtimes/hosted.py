@@ -110,7 +110,6 @@ class HostedRuntime(Runtime):
         return self._usb.take()
 
     def hang(self) -> None:
-        """Stop the firmware where it is, with the pins as they are and the watchdog running."""
         if self._mcu:
             self._mcu.hung = True
 

@@ -7,8 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
-from cellgauge.build import Files, board_files
-from cellgauge.config import Setup
+from cellgauge.build import Files
 from cellgauge.sim.hardware import Hardware
 from cellgauge.sim.runtimes.hosted import HostedRuntime
 from cellgauge.sim.runtimes.mcu import Mcu
@@ -94,7 +93,3 @@ class MicroPython(HostedRuntime):
                 return server.traceback
             finally:
                 node.kill()
-
-
-def start(hardware: Hardware, setup: Setup) -> MicroPython:
-    return MicroPython(hardware, board_files(setup, "webassembly"))

@@ -1,0 +1,58 @@
+"""Run a virtual board and watch it. It ends by itself, and goes flat out when its output is piped.
+
+examples:
+  cellgauge demo
+  cellgauge demo --fault open-wire:3@20s
+  cellgauge demo --runtime micropython --cell my-cell.json --load drive.csv --out rec.csv
+"""
+
+import argparse
+import sys
+from contextlib import suppress
+
+from cellgauge.cli.sim_options import add_sim_options, board_from_arguments
+from cellgauge.cli.watch_options import add_watch_options, open_watcher
+from cellgauge.errors import UserError
+from cellgauge.output import refuse_to_overwrite
+from cellgauge.sim.board import VirtualBoard
+from cellgauge.sim.logged_pack import LoggedPack
+from cellgauge.sim.playback import follow
+
+_SHOW_S = 24.0
+# About as much as each runtime gets through in that time.
+_DURATION_S = {"cpython": 1200.0, "micropython": 300.0, "rp2040": 15.0}
+_AFTER_LAST_FAULT_S = 20.0
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_watch_options(parser)
+    add_sim_options(
+        parser,
+        duration_help="how much simulated time to run, such as 90s or 2h (default: the log, or 20min)",
+        speed_help="simulated seconds to a real one (default: what fits it into half a minute)",
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    if arguments.out and arguments.load:
+        refuse_to_overwrite(arguments.out, arguments.load)
+    with board_from_arguments(arguments, quick_log=True) as board:
+        duration_s = arguments.duration or _default_duration_s(board, arguments)
+        for fault in arguments.fault:
+            if fault.start_s >= duration_s:
+                raise UserError(f"--fault {fault}: the demo ends at {duration_s:g} s. Give an earlier time.")
+        speed = arguments.speed or (max(duration_s / _SHOW_S, 1) if sys.stdout.isatty() else None)
+        source = arguments.load.name if arguments.load else "simulated pack"
+        title = f"cellgauge demo: {source}, {arguments.runtime}"
+        with suppress(KeyboardInterrupt), open_watcher(arguments, title) as watcher:
+            for item in follow(board, duration_s, speed):
+                watcher.show(item)
+    return 0
+
+
+def _default_duration_s(board: VirtualBoard, arguments: argparse.Namespace) -> float:
+    if isinstance(board.pack, LoggedPack):
+        return float(board.pack.log.time_s[-1] - board.pack.log.time_s[0])
+    if arguments.fault:
+        return max(fault.start_s + (fault.duration_s or 0) for fault in arguments.fault) + _AFTER_LAST_FAULT_S
+    return _DURATION_S[arguments.runtime]

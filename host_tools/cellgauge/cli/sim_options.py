@@ -1,0 +1,119 @@
+"""The options that `sim` and `demo` share: the virtual board, its pack, and what goes wrong."""
+
+import argparse
+import math
+from pathlib import Path
+
+from cellgauge.cli.log_options import add_log_options, load_log
+from cellgauge.cli.setup_options import add_setup_options, setup_from_arguments
+from cellgauge.errors import UserError
+from cellgauge.sim.board import RUNTIMES, VirtualBoard
+from cellgauge.sim.faults import KINDS, parse_fault, parse_time, spelling
+from cellgauge.sim.playback import sampling_once_a_report
+from cellgauge.sim.simulated_pack import Charger, SimulatedPack
+from cellgauge.sim.usage import ride_and_charge
+
+_DEFAULT_CELL = "panasonic-18650pf"
+_DEFAULT_SOC = 0.6
+_FASTEST = 10_000
+
+
+def _duration(text: str) -> float:
+    try:
+        if seconds := parse_time(text):
+            return seconds
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} should be a time above zero, such as 90, 90s, 20min or 2h")
+
+
+def add_sim_options(parser: argparse.ArgumentParser, duration_help: str, speed_help: str) -> None:
+    group = parser.add_argument_group("the virtual board")
+    group.add_argument(
+        "--runtime",
+        choices=list(RUNTIMES),
+        default="cpython",
+        help="what runs the firmware: this Python (default), MicroPython on Node, or an emulated Pico",
+    )
+    group.add_argument("--load", type=Path, metavar="LOG", help="play this log in place of a simulated pack")
+    group.add_argument(
+        "--soc", type=float, help=f"the simulated pack's charge, 0 to 1 (default {_DEFAULT_SOC})"
+    )
+    group.add_argument(
+        "--current",
+        type=float,
+        metavar="A",
+        help="a steady current, positive charging (default: rides and charges)",
+    )
+    group.add_argument(
+        "--seed", type=int, default=0, metavar="N", help="picks the cells' differences and the noise"
+    )
+    group.add_argument("--duration", type=_duration, metavar="TIME", help=duration_help)
+    group.add_argument("--speed", type=float, metavar="X", help=speed_help)
+    group.add_argument(
+        "--fault",
+        type=parse_fault,
+        action="append",
+        default=[],
+        metavar="F",
+        help="make something go wrong, as listed below; may be repeated",
+    )
+    add_setup_options(parser)
+    add_log_options(parser)
+    kinds = "\n".join(f"  {spelling(name):<26}{kind.meaning}" for name, kind in KINDS.items())
+    parser.epilog = (
+        "faults: NAME[:WHICH][@WHEN][+HOW_LONG] in simulated time, as in open-wire:3@20s+1min.\n"
+        f"Without @ it starts at 10 s, and without + it stays.\n{kinds}"
+    )
+
+
+def board_from_arguments(
+    arguments: argparse.Namespace, *, quick_log: bool = False, bare: bool = False, blank: bool = False
+) -> VirtualBoard:
+    """With `quick_log`, a log that is played without faults is sampled only as often as it is reported."""
+    _check(arguments)
+    log = load_log(arguments.load, arguments) if arguments.load else None
+    logged = {"series": log.cell_voltage_v.shape[1]} if log and log.cell_voltage_v is not None else {}
+    board = VirtualBoard(
+        setup_from_arguments(arguments, board="pico", cell=_DEFAULT_CELL, **logged),
+        arguments.runtime,
+        log=log,
+        soc=_DEFAULT_SOC if arguments.soc is None else arguments.soc,
+        seed=arguments.seed,
+        bare=bare,
+        blank=blank,
+        edit=sampling_once_a_report if quick_log and log and not arguments.fault else dict,
+    )
+    if isinstance(board.pack, SimulatedPack):
+        _put_to_use(board, board.pack, arguments.current)
+    for fault in arguments.fault:
+        fault.schedule(board)
+    return board
+
+
+def _check(arguments: argparse.Namespace) -> None:
+    for name in ("soc", "current"):
+        if arguments.load and getattr(arguments, name) is not None:
+            raise UserError(
+                f"--{name} is for a simulated pack, and --load plays a measured one. Leave one out."
+            )
+    if arguments.soc is not None and not 0 <= arguments.soc <= 1:
+        raise UserError(f"--soc {arguments.soc:g}: give a fraction from 0 to 1, such as 0.8.")
+    if arguments.current is not None and not math.isfinite(arguments.current):
+        raise UserError(f"--current {arguments.current:g}: give amperes, such as -2.5.")
+    if arguments.speed is not None and not 0.1 <= arguments.speed <= _FASTEST:
+        raise UserError(
+            f"--speed {arguments.speed:g}: give from 0.1 to {_FASTEST} simulated seconds a second."
+        )
+    if arguments.seed < 0:
+        raise UserError(f"--seed {arguments.seed}: give a whole number from 0 up.")
+
+
+def _put_to_use(board: VirtualBoard, pack: SimulatedPack, current_a: float | None) -> None:
+    setup = board.setup
+    if current_a is None:
+        ride_and_charge(board, pack)
+    elif current_a > 0:
+        pack.charger = Charger(current_a, setup.series * setup.profile.limits.voltage_max_v)
+    else:
+        pack.load_a = -current_a

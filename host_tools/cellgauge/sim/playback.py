@@ -1,0 +1,105 @@
+"""A virtual board's stream for a set time, or for the length of a log and on that log's time axis."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import replace
+
+from cellgauge.build import Files
+from cellgauge.build.files import CONFIG
+from cellgauge.device import Event, Frame, stream
+from cellgauge.sim.board import VirtualBoard
+from cellgauge.sim.logged_pack import LoggedPack
+from cellgauge.sim.pacing import Pacer
+
+_STEP_S = 0.25
+_CUE_STEP_S, _LONGEST_BOOT_S = 0.002, 10.0
+# Time for the report of the last row to arrive.
+_LAST_REPORT_S = 0.5
+
+
+def sampling_once_a_report(files: Files) -> Files:
+    """Set the board to skip the samples between reports, which makes playing a log ten times quicker."""
+    config = json.loads(files[CONFIG])
+    config["loop"] = config.get("loop", {}) | {"sample_ms": 1000, "write_bytes": 4096}
+    return files | {CONFIG: json.dumps(config).encode()}
+
+
+class _Port:
+    """Runs the board as it is read, until `end_s` on its clock."""
+
+    def __init__(self, board: VirtualBoard, end_s: float, pacer: Pacer) -> None:
+        self._board, self._end_s, self._pacer = board, end_s, pacer
+        self.write = board.write
+
+    def read(self, timeout_s: float) -> bytes:
+        if self._board.now_s >= self._end_s:
+            raise EOFError
+        self._board.run(_STEP_S)
+        self._pacer.wait_for(_STEP_S)
+        return self._board.read()
+
+    def close(self) -> None:
+        pass
+
+
+def follow(board: VirtualBoard, duration_s: float, speed: float | None) -> Iterator[Frame | Event]:
+    if isinstance(board.pack, LoggedPack):
+        return _follow_log(board, board.pack, duration_s, Pacer(speed))
+    return stream(_Port(board, duration_s, Pacer(speed)))
+
+
+def _follow_log(
+    board: VirtualBoard, pack: LoggedPack, duration_s: float, pacer: Pacer
+) -> Iterator[Frame | Event]:
+    time_s = pack.log.time_s.tolist()
+    timeline = _Timeline()
+    for rows in pack.stretches:
+        first_s, last_s = time_s[rows[0]], min(time_s[rows[-1]], time_s[0] + duration_s)
+        if first_s > last_s:
+            return
+        if rows[0]:
+            gap_s = first_s - time_s[rows[0] - 1]
+            yield Event("notice", f"The log has a gap of {gap_s:,.0f} s, with the board switched off.")
+            pack.hold(rows[0])
+            board.cut_power(gap_s)
+            board.run(gap_s)
+        _cue(board, pack, rows)
+        log_ahead_s = first_s - board.now_s
+        timeline.restart_at(first_s)
+        for item in stream(_Port(board, last_s - log_ahead_s + _LAST_REPORT_S, pacer)):
+            if isinstance(item, Frame):
+                yield timeline.place(item, board.now_s + log_ahead_s)
+            elif item.kind == "restarted":
+                timeline.restart_at(None)
+                yield Event("notice", item.text)
+            else:
+                yield item
+
+
+def _cue(board: VirtualBoard, pack: LoggedPack, rows: range) -> None:
+    """Start the log with the board's first measurement, so that its reports fall on whole seconds of the log."""
+    pack.hold(rows[0])
+    monitors, give_up_s = board.hardware.monitors, board.now_s + _LONGEST_BOOT_S
+    conversions = monitors.cell_conversions
+    while monitors.cell_conversions == conversions and board.now_s < give_up_s:
+        board.run(_CUE_STEP_S)
+    pack.play(rows, board.hardware.now_us)
+
+
+class _Timeline:
+    """Carries the frames' time and counted charge on through the board's restarts."""
+
+    def __init__(self) -> None:
+        self._boot_s: float | None = None
+        self._charge_ah = self._charge_at_boot_ah = 0.0
+
+    def restart_at(self, log_s: float | None) -> None:
+        self._boot_s, self._charge_at_boot_ah = log_s, self._charge_ah
+
+    def place(self, frame: Frame, arrival_s: float) -> Frame:
+        if self._boot_s is None:
+            self._boot_s = arrival_s - frame.time_s
+        if frame.net_charge_ah is not None:
+            self._charge_ah = self._charge_at_boot_ah + frame.net_charge_ah
+            frame = replace(frame, net_charge_ah=self._charge_ah)
+        return replace(frame, time_s=self._boot_s + frame.time_s)
