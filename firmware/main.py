@@ -24,7 +24,7 @@ def open_spi(bus: "dict[str, int]") -> SPI:
     return SPI(bus["id"], baudrate=bus["clock_hz"], polarity=1, phase=1, sck=sck, mosi=mosi, miso=miso)
 
 
-def open_i2c(bus: "dict[str, int] | None") -> "I2C | None":
+def open_i2c(bus: "dict[str, int] | None") -> "Any":
     return I2C(bus["id"], freq=bus["clock_hz"], scl=Pin(bus["scl"]), sda=Pin(bus["sda"])) if bus else None
 
 
@@ -43,17 +43,17 @@ def read_config() -> "dict[str, Any]":
 
 
 def main() -> None:
-    from bms.sensors import Sensors
-
     from bms.link.port import Port
     from bms.loop import Loop
+    from bms.sensors import Sensors
 
     config = read_config()
-    sensors = Sensors(config, open_spi(config["spi"]), open_i2c(config["i2c"]), output_pin, time)
+    clock: Any = time
+    sensors = Sensors(config, open_spi(config["spi"]), open_i2c(config["i2c"]), output_pin, clock)
     readable, writable = watch(sys.stdin, select.POLLIN), watch(sys.stdout, select.POLLOUT)
     write_bytes = config.get("loop", {}).get("write_bytes", 1)
     port = Port(sys.stdin.buffer, readable, sys.stdout.buffer, writable, write_bytes)
-    Loop(config, sensors, port, time, gc.collect).run()
+    Loop(config, sensors, port, clock, gc.collect).run()
 
 
 if __name__ == "__main__":

@@ -1,0 +1,45 @@
+import pytest
+
+from cellgauge.device import Client
+from cellgauge.device.lines import encode
+from cellgauge.errors import UserError
+from support.link import HostSide, frame_line
+
+
+class Answering(HostSide):
+    """Answers each command that it is sent with the next list of (tag, values)."""
+
+    def __init__(self, *answers):
+        super().__init__()
+        self._answers = list(answers)
+
+    def write(self, data):
+        super().write(data)
+        label = {"id": self.written[-1].values["id"]}
+        self.pieces += [frame_line(1), encode("ok", {"id": "stale"})]
+        self.pieces += [encode(tag, label | values) for tag, values in self._answers.pop(0)]
+
+    def read(self, timeout_s):
+        return super().read(timeout_s) if self.pieces else b""
+
+
+def test_a_reply_with_a_line_missing_is_asked_for_again_under_the_same_id():
+    item, last = ("item", {}), ("ok", {"lines": 2})
+    port = Answering([item, last], [item, item, last])
+    assert [line.tag for line in Client(port).request("list")] == ["item", "item", "ok"]
+    assert port.written[0] == port.written[1]
+
+
+def test_a_refusal_is_an_error_in_the_boards_words():
+    with pytest.raises(UserError, match="COM3 refused: it is still too hot"):
+        Client(Answering([("error", {"text": "it is still too hot"})]), name="COM3").request("clear")
+
+
+def test_silence_is_an_error_with_a_cure():
+    with pytest.raises(UserError, match=r"no answer.*cellgauge flash"):
+        Client(Answering([], [], []), timeout_s=0.03).describe()
+
+
+def test_unplugging_is_an_error_with_a_cure():
+    with pytest.raises(UserError, match="Check the cable"):
+        Client(HostSide(OSError())).next_frame()
