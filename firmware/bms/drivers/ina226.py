@@ -22,7 +22,7 @@ _DEVICE = const(0xFF)
 
 # Both are continuous. Writing either restarts the conversion.
 _BRIEF = const(0x40AF)  # Shunt for 2116 us, bus for 332 us.
-_AVERAGING = const(0x4625)  # Shunt alone, 64 times 1100 us.
+_AVERAGING = const(0x4A15)  # Shunt alone, 256 times 332 us.
 _FULL_SCALE = const(1 << 15)
 
 

@@ -25,7 +25,7 @@ _DEVICE = const(0x3F)
 
 _ADCRANGE = const(0x0010)
 # Continuous, shunt for 2074 us and bus for 280 us, not averaged: as long as a cell monitor's conversion.
-_CONVERTING = const(0xB783)
+_CONVERTING = const(0xB780)
 _FIRST_RESULT_MS = const(4)
 # With this, a count of CHARGE is a count of VSHUNT for a second, in either range.
 _ONE_TO_ONE = const(4096)
