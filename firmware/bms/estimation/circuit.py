@@ -25,7 +25,7 @@ class _Axis:
 
 
 class Circuit:
-    """After `move_to`, each attribute has a column for each cell; the branches' have a row for each branch."""
+    """`move_to` sets the parameters: a column for each cell, and a row for each branch."""
 
     def __init__(self, model: "dict[str, Any]") -> None:
         self.branches = model["branches"]

@@ -30,8 +30,9 @@ class Filter(BranchFilter):
 
     def _begin(self, step: Step, soc_variance: np.ndarray, memory: "Memory | None") -> None:
         self.hysteresis = np.full(self.cells, memory.hysteresis_ppm / FULL_PPM if memory else 0.0)
-        known = memory is not None and min(memory.resistance_scale_ppm) > 0
-        self._set_ratio(np.array(memory.resistance_scale_ppm) / FULL_PPM if known else np.ones(self.cells))
+        self._set_ratio(np.ones(self.cells))
+        if memory and min(memory.resistance_scale_ppm) > 0:
+            self._set_ratio(np.array(memory.resistance_scale_ppm) / FULL_PPM)
         self.ratio_variance = np.full(self.cells, self._ratio["p0"])
         super()._begin(step, soc_variance, memory)
 

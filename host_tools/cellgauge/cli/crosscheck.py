@@ -80,9 +80,7 @@ def run(arguments: argparse.Namespace) -> int:
         if arguments.port or arguments.runtime
         else "in this process"
     )
-    print(
-        f"{choice.name}/{choice.backend} {where} against numpy, {len(samples)} samples. Largest differences:"
-    )
+    print(f"{choice} {where} against numpy, {len(samples)} samples. Largest differences:")
     print(f"  SOC         {found.soc_points:.4f} points (row {found.row}, cell {found.cell})")
     print(f"  sigma       {found.sigma_points:.4f} points")
     print(f"  capacity    {found.capacity_percent:.2f} %")
@@ -114,9 +112,10 @@ def _choice_on_board(
     flashed = Choice(board.estimator, board.backend)
     asked = Choice(arguments.estimator or flashed.name, arguments.backend or flashed.backend)
     if asked != flashed:
-        problem = f"runs {flashed.name}/{flashed.backend}, not {asked.name}/{asked.backend}"
+        problem = f"runs {flashed}, not {asked}"
     elif board.cell_name != profile.name or abs(board.capacity_ah - profile.capacity_ah) > 0.001:
-        problem = f"has {board.cell_name} ({board.capacity_ah:g} Ah), not {profile.name} ({profile.capacity_ah:g} Ah)"
+        problem = f"has {board.cell_name} at {board.capacity_ah:g} Ah"
+        problem += f", not {profile.name} at {profile.capacity_ah:g} Ah"
     elif board.cells < cells:
         problem = f"is set up for {board.cells} cells, and the log has {cells}"
     else:

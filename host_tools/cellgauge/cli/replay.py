@@ -45,9 +45,7 @@ def run(arguments: argparse.Namespace) -> int:
         columns = _columns(log, estimates)
         write_columns(output, columns)
         soc = 100 * columns[labels.SOC]
-        print(
-            f"{output}: {len(soc)} rows by {choice.name}/{choice.backend}, SOC {soc[0]:.1f} % to {soc[-1]:.1f} %"
-        )
+        print(f"{output}: {len(soc)} rows by {choice}, SOC from {soc[0]:.1f} % to {soc[-1]:.1f} %")
     return 0
 
 

@@ -16,7 +16,7 @@ Model = dict[str, Any]
 
 _UNKNOWN_SOC = 0.3**2
 # Added to a stored variance: the cell may have changed while the board was off.
-_STORED_SOC = 0.03**2
+_STORED_SOC = 0.1**2
 # Without an ageing log: the usual end of life, twice the resistance at 80 % of the capacity.
 _USUAL_WEAR = Wear(resistance_ratio=[1, 2, 3], capacity_ratio=[1, 0.8, 0.6])
 

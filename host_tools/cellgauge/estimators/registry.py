@@ -51,6 +51,9 @@ class Choice:
     name: str
     backend: str
 
+    def __str__(self) -> str:
+        return f"{self.name}/{self.backend}"
+
     @property
     def module(self) -> str:
         return METHODS[self.name].backends[self.backend].module

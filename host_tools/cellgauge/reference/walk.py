@@ -55,7 +55,7 @@ class Tables:
         """Bilinear, and held at the edges, except that the OCV runs straight on past empty and full."""
         values = self._values
         for axis, point in zip(self._axes, (temperature_c, soc), strict=True):
-            right = min(max(axis.searchsorted(point), 1), len(axis) - 1)
+            right = min(max(int(axis.searchsorted(point)), 1), len(axis) - 1)
             share = min(max((point - axis[right - 1]) / (axis[right] - axis[right - 1]), 0), 1)
             values = (1 - share) * values[right - 1] + share * values[right]
         ocv_v = values[0] + values[1] * (soc - within_range(soc))
