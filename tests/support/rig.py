@@ -1,52 +1,93 @@
-"""The sensor layer on the chip models, with no loop above it."""
+"""A virtual board for tests: the real firmware, with the plant's truth beside what the firmware says.
 
-from bms.sensors import Sensors
-from cellgauge.config import Board, board_config, load_board, make_setup
-from cellgauge.sim.cells import Cells, Spread
-from cellgauge.sim.hardware import Hardware
-from cellgauge.sim.runtimes.guest import Machine, Time
-from cellgauge.sim.runtimes.mcu import Mcu
-from cellgauge.sim.simulated_pack import SimulatedPack
+with Rig(series=7, soc=0.5) as rig:
+    rig.pack.load_a = 3
+    rig.run(5)
+    rig.fault("open-wire:3")
+    rig.run_until(lambda: not rig.switches.discharge, within_s=10)
+"""
+
+from dataclasses import replace
+
+from cellgauge.config import Board, load_board, make_setup
+from cellgauge.device import Client, Frame, LineParser
+from cellgauge.sim.board import BoardPort, VirtualBoard
+from cellgauge.sim.faults import parse_fault
 from support.cells import simple_profile
 
-INA229 = {"chip": "ina229", "cs": 20}
+_BOARD_OPTIONS = ("log", "soc", "spread", "seed", "bare", "edit")
 
 
-def changed_board(name="pico", **sections):
-    """A bundled board with some settings replaced: `changed_board(shunt={"chip": "ina226"})`."""
-    data = load_board(name).model_dump()
-    for section, settings in sections.items():
-        data[section] = data[section] | settings if isinstance(settings, dict) else settings
-    return Board.model_validate(data)
+def board_with(**sections):
+    """The Pico's board with some settings changed, as in `board_with(shunt={"chip": "ina226"})`."""
+    settings = load_board("pico").model_dump()
+    return Board.model_validate(settings | {name: settings[name] | new for name, new in sections.items()})
 
 
-def simple_setup(board="pico", **settings):
-    return make_setup(board, simple_profile(), **settings)
+def replacing(path, old, new):
+    """An `edit` that breaks the firmware on purpose. It fails if the text to replace has gone."""
+
+    def edit(files):
+        assert old.encode() in files[path], f"{path} no longer has {old!r}"
+        return files | {path: files[path].replace(old.encode(), new.encode())}
+
+    return edit
 
 
-class Rig:
-    def __init__(self, setup, soc=0.6, bare=False):
-        self.pack = SimulatedPack(Cells(setup.profile, setup.series, soc, Spread(), 0))
-        self.hardware = Hardware(setup, self.pack, bare=bare)
-        mcu = Mcu(self.hardware)
-        self.machine, self.clock = Machine(mcu), Time(mcu)
-        self.config = board_config(setup)
-        spi = self.machine.SPI(0, baudrate=setup.board.spi.clock_hz, polarity=1, phase=1)
-        self.sensors = Sensors(self.config, spi, self.machine.I2C(0), self.output_pin, self.clock)
-        self.readings = self.sensors.readings
+class Rig(VirtualBoard):
+    """Takes `VirtualBoard`'s options and a pack file's settings. It keeps all that the board sends."""
 
-    def output_pin(self, gpio, level):
-        return self.machine.Pin(gpio, self.machine.Pin.OUT, value=level)
+    def __init__(self, runtime="cpython", board="pico", cell=None, **settings):
+        options = {name: settings.pop(name) for name in _BOARD_OPTIONS if name in settings}
+        super().__init__(make_setup(board, cell or simple_profile(), **settings), runtime, **options)
+        self.frames, self.events = [], []
+        self.client = Client(BoardPort(self))
+        self._parser = LineParser()
+        self._unread = b""
 
-    def flow(self, current_a):
-        self.pack.forced_a = current_a
-        self.hardware.refresh()
+    def run(self, duration_s):
+        """Returns the frames that came meanwhile."""
+        known = len(self.frames)
+        super().run(duration_s)
+        self._unread = super().read()
+        for item in self._parser.feed(self._unread):
+            (self.frames if isinstance(item, Frame) else self.events).append(item)
+        return self.frames[known:]
 
-    def sample(self, periods=1):
-        """Sample at the start of each of the next periods, and return the charge counted in uAs."""
-        charge_uas = 0
-        for _ in range(periods):
-            self.clock.sleep_us(100_000 - self.hardware.now_us % 100_000)
-            self.sensors.sample()
-            charge_uas += self.readings.charge_uas
-        return charge_uas
+    def read(self):
+        """The bytes of the last `run`."""
+        data, self._unread = self._unread, b""
+        return data
+
+    def run_until(self, condition, within_s, step_s=0.05):
+        """Returns how long it took, and fails the test if that is too long."""
+        start_s = self.now_s
+        while not condition():
+            assert self.now_s - start_s < within_s, f"not within {within_s} s; last frame: {self.frames[-1:]}"
+            self.run(step_s)
+        return self.now_s - start_s
+
+    def fault(self, text):
+        """Cause a fault as `--fault` spells it. Its time counts from now, and is now if left out."""
+        fault = parse_fault(text)
+        replace(fault, start_s=self.now_s + (fault.start_s if "@" in text else 0)).schedule(self)
+        self.run(0)
+
+    @property
+    def frame(self):
+        return self.frames[-1]
+
+    @property
+    def switches(self):
+        """Where the switches really are."""
+        return self.pack.switches
+
+    @property
+    def bleeding(self):
+        """The cells, from 1, whose bleeders really are on."""
+        return [
+            chip.inputs.first_cell + place + 1
+            for chip in self.hardware.monitors.chips
+            for place, channel in enumerate(chip.inputs.channels)
+            if chip.bleeders >> channel & 1
+        ]

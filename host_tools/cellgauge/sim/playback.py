@@ -77,7 +77,7 @@ def _follow_log(
 
 
 def _cue(board: VirtualBoard, pack: LoggedPack, rows: range) -> None:
-    """Start the log with the board's first measurement, so that its reports fall on whole seconds of the log."""
+    """Start the log with the board's first measurement, so that reports fall on its whole seconds."""
     pack.hold(rows[0])
     monitors, give_up_s = board.hardware.monitors, board.now_s + _LONGEST_BOOT_S
     conversions = monitors.cell_conversions

@@ -8,7 +8,6 @@ from typing import Any
 
 from cellgauge.build import Files
 from cellgauge.resources import FIRMWARE_DIR
-from cellgauge.sim.hardware import Hardware
 from cellgauge.sim.runtimes.guest import board_names
 from cellgauge.sim.runtimes.hosted import HostedRuntime
 from cellgauge.sim.runtimes.mcu import Mcu
