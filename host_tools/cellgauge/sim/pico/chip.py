@@ -66,10 +66,11 @@ class Pico:
 
         self._batch: Any = _Batch(mcu)
         self._deadline = mcu.clock.create_alarm(self._pause)
-        self._watchdog_fired = False
+        self._watchdog_fired = self._hung = False
         self._other_cycles = 0
         mcu.watchdog.on_watchdog_trigger = self._on_watchdog
-        mcu.on_break = self._on_breakpoint
+        # With no debugger, a breakpoint is a hard fault.
+        mcu.on_break = lambda _code: self.hang()
         # Neither the unused PIO blocks nor the debugger's call hook need a visit per instruction.
         self._pio, mcu.pio = mcu.pio, []
         mcu.core.bl_taken = operator.is_
@@ -85,11 +86,15 @@ class Pico:
         return self._other_cycles + self.mcu.core.cycles
 
     def run_until(self, time_us: int) -> None:
+        clock = self.mcu.clock
         while self.now_us < time_us:
-            self._deadline.schedule(time_us * 1000 - self.mcu.clock.nanos + 1)
+            self._deadline.schedule(time_us * 1000 - clock.nanos + 1)
             self._batch.stopped = False
             while not self._batch.stopped:
-                execute_batch(self._batch, 1)
+                if self._hung:
+                    clock.tick(clock.nanos_to_next_alarm)
+                else:
+                    execute_batch(self._batch, 1)
             if self._watchdog_fired:
                 self._reset(by_watchdog=True)
 
@@ -100,6 +105,11 @@ class Pico:
 
     def resume(self) -> None:
         self.mcu.core.waiting = False
+
+    def hang(self) -> None:
+        """The core stops until the next reset. The watchdog runs on."""
+        self._hung = True
+        self._pause()
 
     def cut_power(self) -> None:
         self.mcu.watchdog.reset()
@@ -137,14 +147,9 @@ class Pico:
         self._watchdog_fired = True
         self._pause()
 
-    def _on_breakpoint(self, _code: int) -> None:
-        # Without a debugger this is a hard fault, and the core hangs until the watchdog fires.
-        self.mcu.core.pc -= self.mcu.core.break_rewind
-        self.mcu.core.waiting = True
-
     def _reset(self, *, by_watchdog: bool) -> None:
         mcu = self.mcu
-        self._watchdog_fired = False
+        self._watchdog_fired = self._hung = False
         self._other_cycles += mcu.core.cycles
         # rp2040py leaves the watchdog armed through a reset.
         mcu.watchdog.write_uint32(_WATCHDOG_CONTROL, 0)

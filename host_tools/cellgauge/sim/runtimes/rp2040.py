@@ -1,7 +1,6 @@
 """The emulated Pico: compiled firmware on a real MicroPython image, instruction by instruction."""
 
-from cellgauge.build import Files, board_files
-from cellgauge.config import Setup
+from cellgauge.build import Files
 from cellgauge.sim.hardware import Hardware
 from cellgauge.sim.pico import Pico, image_from_environment
 from cellgauge.sim.pico.buses import Wires
@@ -26,14 +25,8 @@ class PicoRuntime(Runtime):
     def restart(self) -> None:
         self.pico.cut_power()
 
+    def hang(self) -> None:
+        self.pico.hang()
+
     def close(self) -> None:
         """The emulator holds nothing but memory."""
-
-
-def start(hardware: Hardware, setup: Setup) -> Runtime:
-    return PicoRuntime(hardware, board_files(setup, "armv6m"))
-
-
-def start_blank(hardware: Hardware) -> Runtime:
-    """MicroPython alone, for `flash` to install onto."""
-    return PicoRuntime(hardware, {})
