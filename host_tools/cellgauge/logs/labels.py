@@ -19,6 +19,7 @@ CHARGE_SWITCH = "Charge Switch / 1"
 DISCHARGE_SWITCH = "Discharge Switch / 1"
 RESTARTS = "Restarts / 1"
 RECORDING_VERSION = "Recording Version / 1"
+NEWEST_RECORDING = 1
 
 
 def of_cell(number: int, label: str) -> str:

@@ -1,6 +1,6 @@
 """A measured log, whatever file it came from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,9 +19,13 @@ class Log:
     time_s: Floats
     voltage_v: Floats
     current_a: Floats
+    # The cell's surface, or failing that the air's.
     temperature_c: Floats | None = None
     net_capacity_ah: Floats | None = None
     # For a pack: a column for each cell. `voltage_v` is then the whole pack's.
     cell_voltage_v: Floats | None = None
     # What the reader assumed, dropped or repaired, in sentences for the user.
     notes: tuple[str, ...] = ()
+    ambient_c: Floats | None = None
+    # Further columns that the caller asked for, by heading. Only these can hold NaN.
+    other: dict[str, Floats] = field(default_factory=dict)

@@ -44,7 +44,8 @@ def log_columns(log: Log) -> dict[str, Floats]:
         labels.TIME: log.time_s,
         labels.VOLTAGE: log.voltage_v,
         labels.CURRENT: log.current_a,
-        labels.SURFACE_TEMPERATURE: log.temperature_c,
+        labels.SURFACE_TEMPERATURE: None if log.temperature_c is log.ambient_c else log.temperature_c,
+        labels.AMBIENT_TEMPERATURE: log.ambient_c,
         labels.NET_CAPACITY: log.net_capacity_ah,
     }
     cells = {} if log.cell_voltage_v is None else cell_columns(labels.VOLTAGE, log.cell_voltage_v)

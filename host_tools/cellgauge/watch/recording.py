@@ -20,7 +20,6 @@ from cellgauge.logs.writer import format_rows
 from cellgauge.watch import figures
 from cellgauge.watch.status import Status
 
-VERSION = 1
 _SYNC_EVERY_S = 5.0
 _FRAMES_HELD_FOR_INFO = 2
 
@@ -82,7 +81,7 @@ def _row(status: Status, cells: int, probes: int) -> dict[str, float | None]:
     return row | {
         labels.RATED_CAPACITY: status.info.capacity_ah if status.info else math.nan,
         labels.RESTARTS: status.restarts,
-        labels.RECORDING_VERSION: VERSION,
+        labels.RECORDING_VERSION: labels.NEWEST_RECORDING,
     }
 
 
