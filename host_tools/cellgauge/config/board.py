@@ -58,7 +58,7 @@ class Monitor(Section):
     """For each chip, the channel of each of its cells, lowest cell first. Unset: the preferred map."""
     addresses: list[Annotated[int, Field(ge=0, le=15)]] | None = None
     """Of each -2 chip, as strapped on A3 to A0. Unset: 0, 1, 2 and so on."""
-    filter_ohm: float = Field(default=100, gt=0, le=10_000)
+    filter_ohm: float = Field(default=100, gt=0, le=2000)
     """The input filter's resistor. With the capacitor it sets the pause after bleeding."""
     filter_nf: float = Field(default=10, gt=0, le=1000)
     """The input filter's capacitor. It sets how long the open-wire test takes."""

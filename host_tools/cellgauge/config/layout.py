@@ -8,6 +8,8 @@ from cellgauge.config.board import CHANNELS, Monitor, Probe, Thermistors
 from cellgauge.errors import UserError
 
 _HALF = CHANNELS // 2
+# Beyond this, a hot or cold thermistor cannot be told from a broken one.
+_LARGEST_MISMATCH = 5
 
 
 def preferred_channels(cells: int) -> list[int]:
@@ -59,6 +61,10 @@ def lay_out_probes(thermistors: Thermistors, channels: list[list[int]], source: 
     """Every thermistor. If there are any, each cell is listed by exactly one."""
     if thermistors.gpios and thermistors.probes:
         raise UserError(f"{source}: thermistors: give `gpios` or `probes`, not both.")
+    if not 1 / _LARGEST_MISMATCH <= thermistors.pull_up_ohm / thermistors.r25_ohm <= _LARGEST_MISMATCH:
+        raise UserError(
+            f"{source}: thermistors.pull_up_ohm is too far from r25_ohm. Use about the same value."
+        )
     probes = thermistors.probes or _on_every_chip(thermistors.gpios, channels)
     series = sum(map(len, channels))
     _check_probes(probes, len(channels), series, f"{source}: thermistors")

@@ -28,7 +28,7 @@ class LimitSettings(Section):
     cell_min_warning_v: PositiveFloat | None = None
     """Warns below this. Unset: 0.2 V over the trip."""
     cell_min_release_v: PositiveFloat | None = None
-    """Clears above this. Unset: 0.4 V over the trip."""
+    """Clears above this. Unset: 0.3 V over the trip."""
     voltage_delay_s: float = Field(default=1, ge=0.5, le=30)
     """How long a voltage limit must stay crossed."""
     charge_max_a: PositiveFloat | None = None
@@ -115,7 +115,7 @@ def _with_defaults(settings: LimitSettings, cell: CellLimits) -> dict[str, float
         "cell_max_release_v": max_v - 0.15,
         "cell_min_v": min_v,
         "cell_min_warning_v": min_v + 0.2,
-        "cell_min_release_v": min_v + 0.4,
+        "cell_min_release_v": min_v + 0.3,
     }
     return cell.model_dump() | voltages | settings.model_dump(exclude_none=True)
 

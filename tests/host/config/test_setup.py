@@ -1,0 +1,149 @@
+import json
+from pathlib import Path
+
+import pytest
+
+from cellgauge.config import board_config, check_ratings, load_board, make_setup
+from cellgauge.errors import UserError
+from support.cells import simple_profile
+from support.sensor_rig import INA229, changed_board, simple_setup
+
+SAMPLES = Path(__file__).parents[2] / "samples"
+MANY_PROBES = [{"chip": 1, "gpio": 1, "cells": [1, 2]}, {"chip": 1, "gpio": 2, "cells": [2]}]
+
+
+@pytest.mark.parametrize("board", ["pico", "pico2", "esp32", "esp32-s3"])
+def test_a_bundled_board_takes_any_legal_pack(board):
+    board = load_board(board)
+    for series in range(5, 97):
+        setup = simple_setup(board, series=series)
+        check_ratings(setup)
+        assert sum(map(len, setup.channels)) == series
+        assert sorted(cell for probe in setup.probes for cell in probe.cells) == list(range(1, series + 1))
+
+
+@pytest.mark.parametrize(
+    ("series", "channels"),
+    [
+        (4, [[1, 2, 7, 8]]),
+        (7, [[1, 2, 3, 4, 7, 8, 9]]),
+        (15, [[1, 2, 3, 4, 7, 8, 9, 10], [1, 2, 3, 4, 7, 8, 9]]),
+    ],
+)
+def test_the_preferred_channel_map(series, channels):
+    assert simple_setup(series=series).channels == channels
+
+
+def test_an_explicit_map_gives_the_number_of_cells():
+    setup = simple_setup(changed_board(monitor={"channels": [[1, 2, 3, 4, 5], [1, 2, 7, 8]]}))
+    assert board_config(setup)["monitor"]["inputs"] == [0, 1, 2, 3, 4, 12, 13, 18, 19]
+
+
+@pytest.mark.parametrize(
+    ("name", "sections", "message"),
+    [
+        (
+            "pico",
+            {"spi": {"sck": 14}},
+            r"spi.sck: GPIO14 cannot be SCK of SPI0. Free and suitable: 2, 6, 18, 22",
+        ),
+        ("pico", {"spi": {"id": 2}}, "has buses 0 and 1"),
+        ("pico", {"i2c": {"sda": 2}}, "cannot be SDA of I2C0"),
+        ("pico", {"switches": {"charge": 17}}, "already monitor.cs"),
+        ("pico", {"switches": {"precharge": 11}}, "already switches.discharge"),
+        ("pico", {"switches": {"discharge": None, "precharge": 12}}, "no discharge switch"),
+        ("pico", {"monitor": {"cs": 30}}, "does not exist"),
+        ("pico", {"monitor": {"cs": 25}}, "inside a Pico"),
+        ("esp32", {"spi": {"miso": 12}}, "strapping"),
+        ("esp32", {"switches": {"charge": 34}}, "input-only"),
+        ("esp32", {"switches": {"charge": 14}}, "high during a reset"),
+        ("esp32", {"monitor": {"cs": 6}}, "flash"),
+        ("esp32-s3", {"monitor": {"cs": 19}}, "USB"),
+        ("pico", {"i2c": None}, "an ina228 needs it"),
+        ("pico", {"shunt": {"chip": "ina229"}}, "needs a chip select"),
+        ("pico", {"shunt": {"range_mv": 81.92}}, "Use 40.96 or 163.84"),
+        ("pico", {"shunt": {"vbus_divider": 0.1}}, "pack voltage over VBUS"),
+        ("pico", {"monitor": {"channels": [[1, 2, 4, 5]]}}, r"as \[1, 2, 7, 8\] or \[1, 2, 3, 4\]"),
+        ("pico", {"monitor": {"channels": [[1, 2, 3, 4]]}}, "has 4 cells, but the pack has 12"),
+        ("pico", {"monitor": {"addresses": [0]}}, "has none"),
+        ("pico", {"monitor": {"chip": "ltc6804-2", "addresses": [3, 3]}}, "an address of its own"),
+        ("pico", {"thermistors": {"gpios": [1, 1]}}, "named twice"),
+        ("pico", {"thermistors": {"gpios": [], "probes": MANY_PROBES}}, "cell 2 is listed twice"),
+        ("pico", {"thermistors": {"gpios": [], "probes": [{"chip": 2, "gpio": 1}]}}, "no chip 2"),
+        ("pico", {"thermistors": {"pull_up_ohm": 100}}, "pull_up_ohm"),
+    ],
+)
+def test_wrong_wiring_is_refused(name, sections, message):
+    with pytest.raises(UserError, match=message):
+        simple_setup(changed_board(name, **sections), series=12)
+
+
+def test_one_contactor_may_do_both_jobs_and_an_ina229_needs_no_i2c():
+    config = board_config(simple_setup(changed_board(switches={"charge": 11}, shunt=INA229, i2c=None)))
+    assert config["i2c"] is None
+
+
+@pytest.mark.parametrize(
+    ("shunt", "settings", "message"),
+    [
+        ({}, {"series": 3}, "7.5 V when empty, but needs 11 V. Give it at least 5 cells.$"),
+        ({}, {"series": 4}, "or set cell_min_v = 2.75"),
+        ({}, {"limits": {"cell_max_v": 4.7}}, "at most 11 cells"),
+        ({}, {"parallel": 20}, "reads up to 328 A, too little for the 420 A limit"),
+        ({"range_mv": 40.96}, {"parallel": 4}, "a wider range_mv"),
+        ({"chip": "ina226", "side": "high"}, {}, "51.0 V and an ina226 takes 36 V"),
+        ({"vbus_divider": 1}, {"series": 24}, "Divide by at least 1.2"),
+    ],
+)
+def test_what_only_real_chips_mind_is_refused_apart(shunt, settings, message):
+    setup = simple_setup(changed_board(shunt=shunt), **settings)
+    with pytest.raises(UserError, match=message):
+        check_ratings(setup)
+
+
+def test_limits_follow_the_cell_and_then_the_pack_file():
+    limits = board_config(simple_setup(parallel=2, limits={"cell_min_v": 3.0, "charge_min_c": 0}))["limits"]
+    assert limits["overvoltage"] == [42500, 42250, 41000, 1000]
+    assert limits["undervoltage"] == [30000, 32000, 33000, 1000]
+    assert limits["discharge_overcurrent"] == [-42000, -37800, -37800, 1000]
+    assert limits["too_cold_to_charge"] == [0, 300, 300, 2000]
+
+
+@pytest.mark.parametrize(
+    ("limits", "message"),
+    [
+        ({"cell_min_v": 4.3}, r"cell_min_v \(4.3\) must be below cell_max_v"),
+        ({"cell_max_v": 4200}, "from 1 to 4.8"),
+        ({"cell_max_release_v": 4.25}, "cell_max_release_v"),
+        ({"cell_min_warning_v": 2.4}, "must not be above cell_min_warning_v"),
+        ({"charge_max_c": 70}, "must not be above discharge_max_c"),
+        ({"charge_min_c": 40}, "leaves no room"),
+    ],
+)
+def test_contradictory_limits_are_refused(limits, message):
+    with pytest.raises(UserError, match=message):
+        simple_setup(limits=limits)
+
+
+@pytest.mark.parametrize("resistance_uohm", [20, 187.5, 499.3, 100_000])
+@pytest.mark.parametrize(("chip", "counts"), [("ina228", 2**19), ("ina226", 2**15)])
+def test_the_shunt_scale_is_true_and_stays_a_small_integer(resistance_uohm, chip, counts):
+    setup = simple_setup(changed_board(shunt={"chip": chip, "resistance_uohm": resistance_uohm}))
+    numerator, denominator = board_config(setup)["shunt"]["ma_per_count"]
+    assert counts * numerator / denominator == pytest.approx(
+        1e6 * setup.shunt_range_mv / resistance_uohm, 1e-4
+    )
+    assert max(counts * numerator, 1001 * denominator) < 2**30
+
+
+def test_the_first_board_format_still_opens():
+    setup = make_setup(str(SAMPLES / "board-1.toml"), simple_profile())
+    assert (setup.series, setup.addresses, setup.probes[1].cells) == (9, [2, 5], [6, 7, 8, 9])
+    assert json.loads(json.dumps(board_config(setup)))["shunt"]["ma_per_count"] == [-5, 4]
+
+
+def test_a_newer_board_format_is_refused(tmp_path):
+    path = tmp_path / "board.toml"
+    path.write_text((SAMPLES / "board-1.toml").read_text().replace("version = 1", "version = 2"))
+    with pytest.raises(UserError, match="version"):
+        load_board(path)
