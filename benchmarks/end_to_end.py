@@ -13,7 +13,7 @@ import numpy as np
 
 from cellgauge.logs import labels, read_log
 
-CELL, DRIVE, CAPACITY_AH, SERIES = "panasonic-18650pf", "check/25C_us06.bdf.csv", 2.9, 12
+CELL, DRIVE, CAPACITY_AH, SERIES = "panasonic-18650pf", "check/25C_us06.bdf.csv", 2.83, 12
 ESTIMATORS = ("dekf", "ffrls-ekf")
 
 

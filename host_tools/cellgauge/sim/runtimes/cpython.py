@@ -23,7 +23,7 @@ class _Interpreter:
 
     def __init__(self, code: Files, mcu: Mcu) -> None:
         self._code = code
-        self._modules, functions = board_names(mcu, collect=lambda: None)
+        self._modules, functions = board_names(mcu)
         self._builtins = vars(builtins) | functions | {"__import__": self._import}
 
     def execute(self, name: str, path: str) -> None:

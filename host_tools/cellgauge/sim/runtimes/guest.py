@@ -101,19 +101,53 @@ class _Watchdog:
         self.mcu.feed_watchdog()
 
 
+class _Timer:
+    """Periodic. Code takes no time here, so its callback can run only while the firmware waits."""
+
+    time: "Any"
+
+    def __init__(self, _number: int, period: int, callback: "Any") -> None:
+        self.period_us, self.callback = period * 1000, callback
+        self.due_us = self.time.uptime_us() + self.period_us
+        self.time.timer = self
+
+    def deinit(self) -> None:
+        self.time.timer = None
+
+
 class Time:
     def __init__(self, mcu: "Any") -> None:
         self._mcu = mcu
+        self.timer: _Timer | None = None
+        self._in_callback = False
 
-    def _uptime_us(self) -> int:
+    def wait(self, duration_us: int, until_input: bool = False) -> None:
+        mcu = self._mcu
+        if not self.timer or self._in_callback:
+            mcu.wait(duration_us, until_input)
+            return
+        end_us = mcu.uptime_us() + duration_us
+        while (timer := self.timer) and timer.due_us <= end_us:
+            mcu.wait(max(timer.due_us - mcu.uptime_us(), 0), until_input)
+            if mcu.uptime_us() < timer.due_us:
+                return
+            self._in_callback = True
+            try:
+                timer.callback(timer)
+            finally:
+                self._in_callback = False
+            timer.due_us += timer.period_us * (1 + (mcu.uptime_us() - timer.due_us) // timer.period_us)
+        mcu.wait(max(end_us - mcu.uptime_us(), 0), until_input)
+
+    def uptime_us(self) -> int:
         self._mcu.wait(1)  # so that a loop that only watches the clock still ends
         return self._mcu.uptime_us()
 
     def ticks_us(self) -> int:
-        return self._uptime_us() % _TICKS_PERIOD
+        return self.uptime_us() % _TICKS_PERIOD
 
     def ticks_ms(self) -> int:
-        return self._uptime_us() // 1000 % _TICKS_PERIOD
+        return self.uptime_us() // 1000 % _TICKS_PERIOD
 
     def ticks_add(self, ticks: int, delta: int) -> int:
         if not -_TICKS_PERIOD // 2 < delta < _TICKS_PERIOD // 2:
@@ -124,7 +158,7 @@ class Time:
         return (later - earlier + _TICKS_PERIOD // 2) % _TICKS_PERIOD - _TICKS_PERIOD // 2
 
     def sleep_us(self, duration: int) -> None:
-        self._mcu.wait(duration if duration > 0 else 0)
+        self.wait(duration if duration > 0 else 0)
 
     def sleep_ms(self, duration: int) -> None:
         self.sleep_us(duration * 1000)
@@ -136,8 +170,9 @@ class Time:
 class Machine:
     PWRON_RESET, WDT_RESET = 1, 3
 
-    def __init__(self, mcu: "Any") -> None:
+    def __init__(self, mcu: "Any", time: "Time | None" = None) -> None:
         self._mcu = mcu
+        self.Timer = type("Timer", (_Timer,), {"time": time})
         self.Pin, self.SPI, self.I2C, self.WDT = (
             type(kind.__name__, (kind,), {"mcu": mcu}) for kind in (_Pin, _Spi, _I2c, _Watchdog)
         )
@@ -174,8 +209,8 @@ class _Serial:
 class _Poll:
     """Watches one of the two directions of the serial port."""
 
-    def __init__(self, mcu: "Any") -> None:
-        self._mcu = mcu
+    def __init__(self, mcu: "Any", time: Time) -> None:
+        self._mcu, self._time = mcu, time
 
     def register(self, stream: _Serial, events: int) -> None:
         self._events, self._ready = events, [(stream, events)]
@@ -184,7 +219,7 @@ class _Poll:
         is_input = self._events == _Select.POLLIN
         ready = self._mcu.input_waiting if is_input else self._mcu.output_room
         if timeout_ms and not ready():
-            self._mcu.wait(_FOR_EVER_US if timeout_ms < 0 else timeout_ms * 1000, is_input)
+            self._time.wait(_FOR_EVER_US if timeout_ms < 0 else timeout_ms * 1000, is_input)
         return self._ready if ready() else []
 
     ipoll = poll
@@ -193,8 +228,8 @@ class _Poll:
 class _Select:
     POLLIN, POLLOUT = 1, 4
 
-    def __init__(self, mcu: "Any") -> None:
-        self.poll = lambda: _Poll(mcu)
+    def __init__(self, mcu: "Any", time: Time) -> None:
+        self.poll = lambda: _Poll(mcu, time)
 
 
 class _File:
@@ -259,21 +294,21 @@ class _Overlay:
         return getattr(self._module, name)
 
 
-def board_names(mcu: "Any", collect: object) -> "tuple[dict[str, Any], dict[str, Any]]":
+def board_names(mcu: "Any") -> "tuple[dict[str, Any], dict[str, Any]]":
     """The modules and the built-in functions that a board has in place of this interpreter's own."""
     import json
     import sys
 
     import micropython
 
-    serial = _Serial(mcu)
+    serial, time = _Serial(mcu), Time(mcu)
     modules = {
-        "machine": Machine(mcu),
-        "time": Time(mcu),
-        "select": _Select(mcu),
+        "machine": Machine(mcu, time),
+        "time": time,
+        "select": _Select(mcu, time),
         "os": _Os(mcu),
-        "sys": _Overlay(sys, stdin=serial, stdout=serial),
-        "gc": _Overlay(None, collect=collect, enable=lambda: None, disable=lambda: None),
+        "sys": _Overlay(sys, stdin=serial, stdout=serial, platform="rp2"),
+        "gc": _Overlay(None, collect=lambda: None, enable=lambda: None, disable=lambda: None),
         "json": _Overlay(json, load=lambda file: json.loads(file.read())),
         "micropython": _Overlay(micropython, kbd_intr=mcu.set_interrupt_byte),
     }

@@ -116,7 +116,7 @@ def run_main() -> None:
     mcu = RemoteMcu()
     with open("/lib/main.py") as file:  # noqa: PTH123 (MicroPython has no pathlib)
         source = file.read()
-    modules, functions = board_names(mcu, collect=lambda: None)
+    modules, functions = board_names(mcu)
     sys.modules.update(modules)
     for name, function in functions.items():
         setattr(builtins, name, function)
