@@ -18,10 +18,12 @@ from support.cells import simple_profile
 _BOARD_OPTIONS = ("log", "soc", "spread", "seed", "bare", "edit")
 
 
-def board_with(**sections):
-    """The Pico's board with some settings changed, as in `board_with(shunt={"chip": "ina226"})`."""
-    settings = load_board("pico").model_dump()
-    return Board.model_validate(settings | {name: settings[name] | new for name, new in sections.items()})
+def board_with(name="pico", **sections):
+    """A bundled board with some settings changed, as in `board_with(shunt={"chip": "ina229"}, i2c=None)`."""
+    settings = load_board(name).model_dump()
+    for section, new in sections.items():
+        settings[section] = (settings[section] or {}) | new if isinstance(new, dict) else new
+    return Board.model_validate(settings)
 
 
 def replacing(path, old, new):

@@ -292,6 +292,14 @@ def test_too_few_repeats_miss_an_open_tap_behind_a_large_filter():
     assert open_taps(bench, 2) == []
 
 
+def test_a_hidden_break_shares_one_cells_rise_between_two_readings(bench):
+    before_v = list(bench.pack.cell_v)
+    bench.chips[0].inputs.open_tap(3, drift_v=0)
+    bench.pack.cell_v[2] += 0.4
+    rises_v = [read - before for read, before in zip(bench.convert(), before_v, strict=True)]
+    assert rises_v[1:5] == pytest.approx([0, 0.2, 0.2, 0], abs=0.002)
+
+
 def test_a_loose_tap_raises_one_reading_and_lowers_the_next(bench):
     bench.chips[0].inputs.open_tap(3)
     errors_v = [read - true for read, true in zip(bench.convert(), bench.pack.cell_v, strict=True)]

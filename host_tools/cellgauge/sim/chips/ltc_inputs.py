@@ -53,9 +53,11 @@ class Inputs:
         self._lead_error_before_v = self._lead_error_v = [0.0] * len(self.channels)
         self._switched_us = 0
         self._settled = True
+        self._midway_v: dict[int, float] = {}
 
     def open_tap(self, tap: int, drift_v: float = LOOSE_TAP_V) -> None:
         self.floating_v[tap] = 0.0
+        self._midway_v.pop(tap, None)
         self._move(tap, -drift_v if tap == len(self.channels) else drift_v)
 
     def pull_open_taps(self, conversions_at_7khz: float) -> None:
@@ -64,9 +66,13 @@ class Inputs:
             self._move(tap, conversions_at_7khz * _PULL_V_NF / self.filter_nf)
 
     def _move(self, tap: int, change_v: float) -> None:
+        below_v, above_v = [0.0, *self.pack.cell_v[self._cells], 0.0][tap : tap + 2]
+        # The capacitors share a change in either cell between both readings. An end cell's is not seen.
+        midway_v = (above_v - below_v) / (2 if 0 < tap < len(self.channels) else 1)
+        change_v += midway_v - self._midway_v.get(tap, midway_v)
+        self._midway_v[tap] = midway_v
         # The input diodes keep a floating pin between its neighbours.
-        cells_v = [0.0, *self.pack.cell_v[self._cells], 0.0]
-        self.floating_v[tap] = min(max(self.floating_v[tap] + change_v, -cells_v[tap]), cells_v[tap + 1])
+        self.floating_v[tap] = min(max(self.floating_v[tap] + change_v, -below_v), above_v)
 
     def switch_bleeders(self, channel_bits: int, now_us: int) -> None:
         bleeding = [bool(channel_bits >> channel & 1) for channel in self.channels]
@@ -101,11 +107,12 @@ class Inputs:
             share = 1.0 if bleeding_permitted else self._remaining(_SWITCH_OPEN_US)
             errors_v = self._filtered_lead_error_v(now_us)
             volts = [v + share * error for v, error in zip(volts, errors_v, strict=True)]
-        for tap, floating_v in self.floating_v.items():
+        for tap in self.floating_v:
+            self._move(tap, 0)
             if tap > 0:
-                volts[tap - 1] += floating_v
+                volts[tap - 1] += self.floating_v[tap]
             if tap < len(volts):
-                volts[tap] -= floating_v
+                volts[tap] -= self.floating_v[tap]
         return volts
 
     def stack_v(self) -> float:

@@ -10,8 +10,9 @@ import io
 import json
 import sys
 
-import host  # type: ignore[import-not-found]
 from guest import board_names  # type: ignore[import-not-found]
+
+import host  # type: ignore[import-not-found]
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
