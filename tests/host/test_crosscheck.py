@@ -23,7 +23,7 @@ PROFILE = simple_profile()
 
 @pytest.fixture
 def crosscheck(tmp_path):
-    """Runs the command on a pack log with uneven steps, a repeated time, a gap and a change of temperature."""
+    """The command, on a pack log with uneven steps, a repeated time, a gap and a rising temperature."""
     log, _ = drive(PROFILE, rows=220, cells=2, steps_s=(1, 0.4, 2, 0, 1, 9))
     time_s = log.time_s + 86_400 * (np.arange(220) > 180)
     log = replace(log, time_s=time_s, temperature_c=np.linspace(20, 30, 220))
