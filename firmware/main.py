@@ -51,8 +51,7 @@ def main() -> None:
     clock: Any = time
     sensors = Sensors(config, open_spi(config["spi"]), open_i2c(config["i2c"]), output_pin, clock)
     readable, writable = watch(sys.stdin, select.POLLIN), watch(sys.stdout, select.POLLOUT)
-    write_bytes = config.get("loop", {}).get("write_bytes", 1)
-    port = Port(sys.stdin.buffer, readable, sys.stdout.buffer, writable, write_bytes)
+    port = Port(sys.stdin.buffer, readable, sys.stdout.buffer, writable)
     Loop(config, sensors, port, clock, gc.collect).run()
 
 

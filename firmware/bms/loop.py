@@ -51,9 +51,10 @@ class Loop:
 
     def step(self) -> None:
         readings = self.readings
-        self._sensors.sample()
-        self.meter.add(readings.dt_ms, readings.charge_uas)
-        self.hil.pass_time(readings.dt_ms)
+        if not (self.hil.active and self._samples_until_report):
+            self._sensors.sample()
+            self.meter.add(readings.dt_ms, readings.charge_uas)
+            self.hil.pass_time(readings.dt_ms)
         if not self._samples_until_report:
             self._samples_until_report = self._samples_per_report
             self.tracker.step()

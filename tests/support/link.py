@@ -1,5 +1,6 @@
 """Stand-ins for the serial port, at either end of it."""
 
+from bms.link.port import BLOCK_BYTES
 from cellgauge.device.lines import LineSplitter, decode, encode
 
 
@@ -26,12 +27,13 @@ class BoardSide:
         self.now_ms += 0.1 if self.incoming else wait_ms
         return self.incoming.pop(0) if self.incoming else -1
 
-    def write(self, buffer, start, end, writes):
-        count = min(end - start, writes, self.room)
-        self.outgoing += buffer[start : start + count]
-        self.room -= count
-        self.now_ms += 0.1 * count
-        return start + count
+    def write_block(self, buffer, start):
+        if self.room < BLOCK_BYTES:
+            return False
+        self.outgoing += buffer[start : start + BLOCK_BYTES]
+        self.room -= BLOCK_BYTES
+        self.now_ms += 0.1 * BLOCK_BYTES
+        return True
 
     def ticks_ms(self):
         return int(self.now_ms)

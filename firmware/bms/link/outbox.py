@@ -2,6 +2,7 @@
 
 from micropython import const
 
+from bms.link.port import BLOCK_BYTES
 from bms.link.wire import STAR, START, TAIL_BYTES, crc16, printable, put_bytes, put_decimal, put_hex
 
 TYPE_CHECKING = False
@@ -11,9 +12,8 @@ if TYPE_CHECKING:
     from bms.link.port import Port
 
 _BACKLOG_BYTES = const(1024)
-# Under 3 ms even at 115200 baud, so the caller can watch its deadline.
-_WRITES_AT_ONCE = const(32)
 _NOTICE_CHARACTERS = const(160)
+_SPACES: "Any" = b" " * BLOCK_BYTES
 
 
 class Outbox:
@@ -31,7 +31,7 @@ class Outbox:
 
     def begin(self, most_bytes: int) -> bool:
         """Start a line of at most this length, unless there is no room. Nothing checks the length later."""
-        if self._queued + 1 + most_bytes + TAIL_BYTES > len(self._buffer):
+        if self._queued + 1 + most_bytes + BLOCK_BYTES + TAIL_BYTES > len(self._buffer):
             self.dropped += 1
             return False
         self._buffer[self._queued] = START
@@ -60,7 +60,9 @@ class Outbox:
             self._at = at - 1
 
     def finish(self) -> None:
-        buffer, at = self._buffer, self._at
+        """End the line, padded with spaces to a whole number of the port's blocks."""
+        buffer = self._buffer
+        at = put_bytes(buffer, self._at, _SPACES, -(self._at + TAIL_BYTES) % BLOCK_BYTES)
         buffer[at] = STAR
         at = put_hex(buffer, at + 1, crc16(buffer, self._queued + 1, at))
         buffer[at] = 0x0D
@@ -79,8 +81,9 @@ class Outbox:
 
     def flush_some(self) -> bool:
         """Hand the port a little more. False if it took nothing."""
-        before = self._sent
-        self._sent = after = self._port.write(self._buffer, before, self._queued, _WRITES_AT_ONCE)
-        if after == self._queued:
+        if not self._port.write_block(self._buffer, self._sent):
+            return False
+        self._sent += BLOCK_BYTES
+        if self._sent == self._queued:
             self._sent = self._queued = 0
-        return after > before
+        return True

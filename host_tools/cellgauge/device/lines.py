@@ -28,7 +28,7 @@ def decode(raw: bytes) -> Line | None:
     match = _CHECKED.search(raw)
     if not match or _checksum(match[1]) != int(match[2], 16):
         return None
-    head, has_text, text = match[1].decode(errors="replace").partition(" text=")
+    head, has_text, text = match[1].decode(errors="replace").rstrip(" ").partition(" text=")
     tag, *words = head.split(" ")
     values = {name: value for name, _, value in (word.partition("=") for word in words)}
     return Line(tag, values | {"text": readable(text)} if has_text else values)
