@@ -20,6 +20,8 @@ class Flash(UserContext):
         # The power fails once `bytes_written` reaches this.
         self.cut_at_byte: int | None = None
         self.power_lost = False
+        # The name of each file that was written and closed in good order.
+        self.files_written: list[str] = []
         # How long the processor has been held up, until it takes the time off.
         self.stalled_us = 0
 
@@ -64,7 +66,8 @@ class OpenFiles:
     """The mounted flash and its open files, by number. As on a board, nothing is kept until a flush."""
 
     def __init__(self, flash: Flash) -> None:
-        self._files = flash.mount()
+        self._flash, self._files = flash, flash.mount()
+        self._writing: dict[int, str] = {}
         self._open: dict[int, Any] = {}
         self._opened = 0
 
@@ -77,6 +80,8 @@ class OpenFiles:
     def _open_file(self, path: str, mode: str) -> int:
         self._opened += 1
         self._open[self._opened] = lfs.file_open(self._files.fs, path, mode)
+        if mode != "r":
+            self._writing[self._opened] = path
         return self._opened
 
     def _read(self, number: int, count: int) -> bytes:
@@ -95,6 +100,8 @@ class OpenFiles:
     def _close(self, number: int) -> None:
         if number in self._open:
             lfs.file_close(self._files.fs, self._open.pop(number))
+        if number in self._writing:
+            self._flash.files_written.append(self._writing.pop(number))
 
     def _remove(self, path: str) -> None:
         lfs.remove(self._files.fs, path)

@@ -64,6 +64,8 @@ class Hardware:
         self.wiring = Wiring(board.spi.id, board.i2c.id if board.i2c else None, tuple(sorted(outputs)))
         # Each change of the switches, with its time in microseconds.
         self.switch_history: list[tuple[int, Switches]] = []
+        # Called whenever the truth may have changed.
+        self.on_refresh: Callable[[], None] = lambda: None
         self._levels = dict.fromkeys(self._on_spi, 1)
         self._last_bus_us = self._due_us = 0
         self._follow_switches()
@@ -83,6 +85,7 @@ class Hardware:
         pack.update(now_us, now_us - self._last_bus_us)
         self.shunt.sense(pack.current_a * self.shunt_ohm, sum(pack.cell_v) * self.vbus_share, now_us)
         self._due_us = pack.changes_at_us
+        self.on_refresh()
 
     def write_pin(self, pin: int, level: int) -> None:
         if self._levels.get(pin, 0) == level:

@@ -20,7 +20,7 @@ _LAST_REPORT_S = 0.5
 def sampling_once_a_report(files: Files) -> Files:
     """Set the board to skip the samples between reports, which makes playing a log ten times quicker."""
     config = json.loads(files[CONFIG])
-    config["loop"] = config.get("loop", {}) | {"sample_ms": 1000, "write_bytes": 4096}
+    config["loop"] = config.get("loop", {}) | {"sample_ms": 1000}
     return files | {CONFIG: json.dumps(config).encode()}
 
 

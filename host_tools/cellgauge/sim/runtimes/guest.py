@@ -102,11 +102,15 @@ class _Watchdog:
 
 
 class _Timer:
-    """Periodic. Code takes no time here, so its callback can run only while the firmware waits."""
+    """Periodic. Code takes no time here, so its callback can run only while the firmware sleeps."""
 
     time: "Any"
 
-    def __init__(self, _number: int, period: int, callback: "Any") -> None:
+    def __init__(self, _number: int, **settings: "Any") -> None:
+        if settings:
+            self.init(**settings)
+
+    def init(self, period: int, callback: "Any") -> None:
         self.period_us, self.callback = period * 1000, callback
         self.due_us = self.time.uptime_us() + self.period_us
         self.time.timer = self
@@ -120,24 +124,6 @@ class Time:
         self._mcu = mcu
         self.timer: _Timer | None = None
         self._in_callback = False
-
-    def wait(self, duration_us: int, until_input: bool = False) -> None:
-        mcu = self._mcu
-        if not self.timer or self._in_callback:
-            mcu.wait(duration_us, until_input)
-            return
-        end_us = mcu.uptime_us() + duration_us
-        while (timer := self.timer) and timer.due_us <= end_us:
-            mcu.wait(max(timer.due_us - mcu.uptime_us(), 0), until_input)
-            if mcu.uptime_us() < timer.due_us:
-                return
-            self._in_callback = True
-            try:
-                timer.callback(timer)
-            finally:
-                self._in_callback = False
-            timer.due_us += timer.period_us * (1 + (mcu.uptime_us() - timer.due_us) // timer.period_us)
-        mcu.wait(max(end_us - mcu.uptime_us(), 0), until_input)
 
     def uptime_us(self) -> int:
         self._mcu.wait(1)  # so that a loop that only watches the clock still ends
@@ -158,7 +144,17 @@ class Time:
         return (later - earlier + _TICKS_PERIOD // 2) % _TICKS_PERIOD - _TICKS_PERIOD // 2
 
     def sleep_us(self, duration: int) -> None:
-        self.wait(duration if duration > 0 else 0)
+        mcu = self._mcu
+        end_us = mcu.uptime_us() + duration
+        while (timer := self.timer) and timer.due_us <= end_us and not self._in_callback:
+            mcu.wait(max(timer.due_us - mcu.uptime_us(), 0))
+            self._in_callback = True
+            try:
+                timer.callback(timer)
+            finally:
+                self._in_callback = False
+            timer.due_us += timer.period_us * (1 + (mcu.uptime_us() - timer.due_us) // timer.period_us)
+        mcu.wait(max(end_us - mcu.uptime_us(), 0))
 
     def sleep_ms(self, duration: int) -> None:
         self.sleep_us(duration * 1000)
@@ -209,8 +205,8 @@ class _Serial:
 class _Poll:
     """Watches one of the two directions of the serial port."""
 
-    def __init__(self, mcu: "Any", time: Time) -> None:
-        self._mcu, self._time = mcu, time
+    def __init__(self, mcu: "Any") -> None:
+        self._mcu = mcu
 
     def register(self, stream: _Serial, events: int) -> None:
         self._events, self._ready = events, [(stream, events)]
@@ -219,7 +215,7 @@ class _Poll:
         is_input = self._events == _Select.POLLIN
         ready = self._mcu.input_waiting if is_input else self._mcu.output_room
         if timeout_ms and not ready():
-            self._time.wait(_FOR_EVER_US if timeout_ms < 0 else timeout_ms * 1000, is_input)
+            self._mcu.wait(_FOR_EVER_US if timeout_ms < 0 else timeout_ms * 1000, is_input)
         return self._ready if ready() else []
 
     ipoll = poll
@@ -228,8 +224,8 @@ class _Poll:
 class _Select:
     POLLIN, POLLOUT = 1, 4
 
-    def __init__(self, mcu: "Any", time: Time) -> None:
-        self.poll = lambda: _Poll(mcu, time)
+    def __init__(self, mcu: "Any") -> None:
+        self.poll = lambda: _Poll(mcu)
 
 
 class _File:
@@ -305,7 +301,7 @@ def board_names(mcu: "Any") -> "tuple[dict[str, Any], dict[str, Any]]":
     modules = {
         "machine": Machine(mcu, time),
         "time": time,
-        "select": _Select(mcu, time),
+        "select": _Select(mcu),
         "os": _Os(mcu),
         "sys": _Overlay(sys, stdin=serial, stdout=serial, platform="rp2"),
         "gc": _Overlay(None, collect=lambda: None, enable=lambda: None, disable=lambda: None),

@@ -5,6 +5,7 @@ main.py never returns, so it runs on a thread. Only one of the two threads is ev
 
 import threading
 from abc import abstractmethod
+from typing import NamedTuple
 
 from cellgauge.build import Files
 from cellgauge.sim.flash import Flash
@@ -14,6 +15,12 @@ from cellgauge.sim.runtimes.mcu import NEVER, POWER_ON_RESET, Mcu, Reset
 from cellgauge.sim.runtimes.usb import UsbSerial
 
 _BOOT_US = 100_000
+
+
+class Boot(NamedTuple):
+    time_us: int
+    cause: int
+    files_written_before: int
 
 
 class HostedRuntime(Runtime):
@@ -27,7 +34,7 @@ class HostedRuntime(Runtime):
         self.flash.stalled_us = 0
         # Added to the ticks at each boot, to reach their wrap without waiting for days.
         self.first_tick_us = 0
-        self.boots = 0
+        self.boot_log: list[Boot] = []
         # For each time that main.py ended: its traceback, or "" if it simply returned.
         self.exits: list[str] = []
         self._hardware, self._usb = hardware, UsbSerial()
@@ -35,6 +42,10 @@ class HostedRuntime(Runtime):
         self._reset_cause = POWER_ON_RESET
         self._failure: Exception | None = None
         self._firmware_turn, self._caller_turn = threading.Semaphore(0), threading.Semaphore(0)
+
+    @property
+    def boots(self) -> int:
+        return len(self.boot_log)
 
     @abstractmethod
     def _run_main(self, mcu: Mcu) -> str:
@@ -66,7 +77,7 @@ class HostedRuntime(Runtime):
 
     def _boot(self) -> Mcu:
         self.flash.power_lost = False
-        self.boots += 1
+        self.boot_log.append(Boot(self._hardware.now_us, self._reset_cause, len(self.flash.files_written)))
         mcu = Mcu(self._hardware, self._usb, self.flash, self._pause)
         mcu.zero_us -= self.first_tick_us
         mcu.reset_cause, mcu.interrupt_byte = self._reset_cause, -1
