@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable
 
 from rp2040py.gpio_pin import GPIOPinState
-from rp2040py.peripherals.i2c import I2CMode
+from rp2040py.peripherals.i2c import R_TX_EMPTY, I2CMode
 
 from cellgauge.sim.hardware import Hardware
 from cellgauge.sim.pico.chip import CLOCK_HZ, Pico
@@ -85,7 +85,13 @@ class Wires:
             acknowledged = reply is not None
         else:
             acknowledged = self._now().i2c_write(address, b"")
-        self._begin_i2c_byte(lambda: self._i2c.complete_connect(acknowledged))
+        self._begin_i2c_byte(lambda: self._end_i2c_address(acknowledged))
+
+    def _end_i2c_address(self, acknowledged: bool) -> None:
+        self._i2c.complete_connect(acknowledged)
+        if not acknowledged:
+            # The real controller reports its flushed queue as empty. Without that, a write waits 50 ms.
+            self._i2c.int_raw |= R_TX_EMPTY
 
     def _on_i2c_write(self, byte: int) -> None:
         self._i2c_written.append(byte)
