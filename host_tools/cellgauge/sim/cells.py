@@ -58,11 +58,14 @@ class Cells:
         mean_c = float(self.temperature_c.mean())
         if mean_c != self._tables_c:
             self._cut_tables(mean_c)
-        points = self.profile.soc
-        self._hysteresis_v, r0_ohm, *branch_ohm = (np.interp(self.soc, points, row) for row in self._rows)
+        points, self._looked_up_at = self.profile.soc, self._surface_soc()
+        self._hysteresis_v = np.interp(self.soc, points, self._hysteresis_row)
+        r0_ohm, *branch_ohm = (np.interp(self._looked_up_at, points, row) for row in self._ohm_rows)
         self.r0_ohm = r0_ohm * self.resistance_scale
         self._branch_ohm = np.reshape(branch_ohm, self._branch_a.shape) * self.resistance_scale
-        self._moved_soc = 0.0
+
+    def _surface_soc(self) -> Floats:
+        return self.profile.surface_soc(self.soc.copy(), self.temperature_c, self._branch_a)
 
     def _cut_tables(self, temperature_c: float) -> None:
         def row(table: Table) -> Floats:
@@ -70,9 +73,8 @@ class Cells:
 
         profile = self.profile
         self._tables_c = temperature_c
-        self._rows = [
-            row(t) for t in (profile.hysteresis_v, profile.r0_ohm, *(b.r_ohm for b in profile.branches))
-        ]
+        self._hysteresis_row = row(profile.hysteresis_v)
+        self._ohm_rows = [row(profile.r0_ohm), *(row(branch.r_ohm) for branch in profile.branches)]
         ocv_v = row(profile.ocv_v)
         self._ocv_soc = np.array([profile.soc[0] - _BEYOND_SOC, *profile.soc, profile.soc[-1] + _BEYOND_SOC])
         self._ocv_v = np.array([max(ocv_v[0] - _EXHAUSTED_V, 0), *ocv_v, ocv_v[-1] + _OVERCHARGED_V])
@@ -81,12 +83,8 @@ class Cells:
         moved_soc = current_a * (dt_s / 3600) / self.capacity_ah
         self.soc += moved_soc
         self._branch_a += (self._branch_a - current_a) * np.expm1(-dt_s / self._tau_s)
-        distance = np.abs(moved_soc)
-        self._hysteresis += (self._hysteresis - np.sign(moved_soc)) * np.expm1(
-            -self.profile.hysteresis_rate * distance
-        )
-        self._moved_soc += distance.max()
-        if self._moved_soc > _REFRESH_AFTER_SOC:
+        self._hysteresis = (self._hysteresis + self.profile.hysteresis_rate * moved_soc).clip(-1, 1)
+        if np.abs(self._surface_soc() - self._looked_up_at).max() > _REFRESH_AFTER_SOC:
             self.refresh()
 
     def internal_v(self) -> Floats:

@@ -29,7 +29,7 @@ def test_a_steady_load_follows_the_profiles_equation():
     pack.cells.set_temperature(25)
     pack.load_a, cells = 3.0, pack.cells
     soc = cells.soc - 3.0 * 60 / 3600 / cells.capacity_ah
-    hysteresis = np.expm1(-PROFILE.hysteresis_rate * (cells.soc - soc))
+    hysteresis = PROFILE.hysteresis_rate * (soc - cells.soc)
     run(pack, 60)
     ohm = PROFILE.look_up(PROFILE.r0_ohm, soc) + sum(
         PROFILE.look_up(branch.r_ohm, soc) * -np.expm1(-60 / branch.tau_s) for branch in PROFILE.branches
