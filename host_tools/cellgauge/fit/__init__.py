@@ -1,5 +1,7 @@
-"""Turns measured logs into a cell profile."""
+"""Turns measured logs, or a datasheet's figures, into a cell profile."""
 
-from cellgauge.fit.fitting import fit_profile
+from cellgauge.fit.datasheet import Datasheet
+from cellgauge.fit.fitting import Bench, Fit, fit_logs, fit_profile
+from cellgauge.fit.generic import generic_profile
 
-__all__ = ["fit_profile"]
+__all__ = ["Bench", "Datasheet", "Fit", "fit_logs", "fit_profile", "generic_profile"]

@@ -1,89 +1,149 @@
-"""With its time constants fixed the circuit is linear in its tables: one robust least squares over all logs."""
+"""From logs to a profile: the whole road."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, optimize, sparse
+from scipy.optimize import isotonic_regression
 
-from cellgauge.cells.profile import Branch, CellLimits, CellProfile
+from cellgauge.cells.profile import Branch, CellLimits, CellProfile, SurfaceLag, Table
+from cellgauge.errors import UserError
+from cellgauge.fit import circuit
+from cellgauge.fit.coverage import FittedLog, disagreements, gaps_in_coverage
+from cellgauge.fit.datasheet import Datasheet, limits_seen
+from cellgauge.fit.family import Family, family_of
+from cellgauge.fit.model_error import Residuals, error_table
+from cellgauge.fit.rows import Rows, rows_of
+from cellgauge.fit.solver import PASSES, Solver
+from cellgauge.fit.traces import Trace, rested_v, trace_of
 from cellgauge.logs import Log
 from cellgauge.logs.log import Floats
-from cellgauge.samples import samples_from_log
+from cellgauge.progress import Advance, no_progress
+from cellgauge.samples import ROOM_TEMPERATURE_C
 
-_TAUS_S = (8.0, 60.0, 600.0)
-_HYSTERESIS_RATE = 30.0
-_SOC = np.r_[0, 0.01, 0.025, np.linspace(0.05, 0.95, 19), 0.975, 0.99, 1].round(3)
+STEPS = PASSES + 2
+"""The units of work that a fit reports."""
 
-
-def _follow(target: Floats, foldings: Floats, first: float = 0) -> Floats:
-    kept = np.exp(-foldings)
-    drive = (1 - kept) * target
-    drive[0] = first
-    return linalg.solve_banded((1, 0), [np.ones_like(kept), -np.roll(kept, -1)], drive)
-
-
-def _columns(log: Log, capacity_ah: float) -> Floats:
-    samples = samples_from_log(log)
-    dt_s, mean_a = samples.dt_ms / 1000, samples.mean_current_ma / 1000
-    moved = mean_a * dt_s / 3600 / capacity_ah
-    net = np.cumsum(moved) if log.net_capacity_ah is None else log.net_capacity_ah / capacity_ah
-    net = net - net[0]
-    full = net.max() < 0.1
-    return np.array(
-        [
-            net + full,
-            samples.temperature_cdegc / 100,
-            samples.cell_100uv.mean(axis=1) / 1e4,
-            np.minimum(dt_s, 2),
-            _follow(np.sign(moved), _HYSTERESIS_RATE * abs(moved), 1 if full else -1),
-            log.current_a,
-            *(_follow(mean_a, dt_s / tau_s) for tau_s in _TAUS_S),
-        ]
-    )
+_LEAST_SLOPE_V = 0.01
+_LEAST_CHARGE, _MOST_CHARGE = 0.01, 1.3
+_FEWEST_ROWS = 20
+# Extrapolated to cold and empty, a resistance can outgrow any voltage that the cell has.
+_MOST_V_PER_C = 4.0
 
 
-def _hats(values: Floats, knots: Floats) -> Floats:
-    return np.column_stack([np.interp(values, knots, unit) for unit in np.eye(len(knots))])
+@dataclass(frozen=True)
+class Bench:
+    """How the logs were taken."""
+
+    # Cells in series, where a log has only the pack's voltage, and cells in parallel.
+    series: int = 1
+    parallel: int = 1
+    # For logs that have no temperature.
+    temperature_c: float | None = None
+
+
+@dataclass(frozen=True)
+class Fit:
+    profile: CellProfile
+    logs: list[FittedLog]
+    # What was assumed, did not agree or was not covered, in sentences for the user.
+    notes: list[str]
 
 
 def fit_profile(logs: Sequence[Log], capacity_ah: float, name: str = "cell") -> CellProfile:
-    soc, temperature_c, voltage_v, weight, h, *currents = np.hstack([_columns(x, capacity_ah) for x in logs])
-    knots_c = np.linspace(np.floor(temperature_c.min()) - 1, np.ceil(temperature_c.max()) + 1, 6).round(1)
-    over_soc = sparse.csr_array(_hats(soc, _SOC))
-    over_both = sparse.hstack([over_soc * hat[:, None] for hat in _hats(temperature_c, knots_c).T]).tocsr()
-    over_both.eliminate_zeros()
-    design = sparse.hstack([over_soc, over_soc * h[:, None], *(over_both * x[:, None] for x in currents)])
-    design = design.tocsr()
-    n, m = len(_SOC), len(knots_c)
-    step = np.diff(np.eye(n), axis=0)
-    smooth = np.vstack([3 * np.kron(np.eye(m), step), 0.5 * np.kron(np.diff(np.eye(m), axis=0), np.eye(n))])
-    penalty = linalg.block_diag(0.01 * step, 1000 * np.eye(n), *[smooth] * len(currents))
-    # The OCV is solved as rises, so that every unknown is bounded below by zero.
-    rises = linalg.block_diag(np.tri(n), np.eye(design.shape[1] - n))
-    floor = np.r_[np.full(n, 2e-4), np.zeros(n), np.full(design.shape[1] - 2 * n, 1e-3 / capacity_ah)]
-    robust = weight
-    for _ in range(4):
-        weighted = (design * robust[:, None]).T.tocsr()
-        normal = rises.T @ ((weighted @ design).toarray() + penalty.T @ penalty) @ rises
-        root = linalg.cholesky(normal + 1e-6 * np.eye(len(normal)))
-        target = linalg.solve_triangular(root, rises.T @ (weighted @ voltage_v), trans="T") - root @ floor
-        values = rises @ (floor + optimize.nnls(root, target, maxiter=10_000)[0])
-        robust = weight / np.hypot(1, (voltage_v - design @ values) / 0.01)
-    r0_ohm, *branch_ohm = values[2 * n :].reshape(-1, m, n).round(6).tolist()
+    """The profile of the cell that these logs are of."""
+    return fit_logs(logs, Datasheet(capacity_ah, name)).profile
+
+
+def fit_logs(
+    logs: Sequence[Log], sheet: Datasheet, bench: Bench | None = None, advance: Advance = no_progress
+) -> Fit:
+    bench = bench or Bench()
+    if not logs:
+        raise UserError("no logs to fit. Give at least one.")
+    traces = [
+        trace_of(log, sheet.capacity_ah * bench.parallel, bench.series, bench.temperature_c) for log in logs
+    ]
+    voltage_v, current_c = (
+        np.concatenate([getattr(t, name) for t in traces]) for name in ("voltage_v", "current_c")
+    )
+    family = family_of(voltage_v, current_c, sheet.chemistry, sheet.limits.get("voltage_max_v"))
+    rows = rows_of(traces, family)
+    _check(traces, rows, family, sheet.capacity_ah * bench.parallel)
+    limits = sheet.limits_over(limits_seen(traces, family, sheet.capacity_ah))
+    advance(1)
+
+    solver = Solver(traces, rows, family)
+    solver.solve(advance)
+    residuals = Residuals.of(solver, rows)
+    profile = _profile(solver.circuit, error_table(solver, rows, residuals), sheet, family, limits)
+    advance(1)
+
+    fitted = []
+    for index, (trace, (offset_c, scale)) in enumerate(zip(traces, solver.offsets_and_scales, strict=True)):
+        own = slice(*np.searchsorted(rows.trace, [index, index + 1]))
+        from_full = bool((rows.start[own] < 0).any())
+        fitted.append(
+            FittedLog(trace, residuals.soc[own], residuals.error_v[own], from_full, offset_c, scale)
+        )
+    notes = [*disagreements(fitted, sheet.capacity_ah), *gaps_in_coverage(fitted, sheet.capacity_ah)]
+    if bench.temperature_c is None and (names := [log.name for log in logs if log.temperature_c is None]):
+        notes.append(
+            f"{', '.join(names)}: no temperature, so {ROOM_TEMPERATURE_C:g} °C. --temperature sets another."
+        )
+    return Fit(profile, fitted, notes)
+
+
+def _check(traces: list[Trace], rows: Rows, family: Family, capacity_ah: float) -> None:
+    """Refuse logs that cannot be of a cell of this capacity, or that show too little of it."""
+    cure = "Give --capacity in Ah for one cell, and --parallel for a pack."
+    spans = [np.ptp(rows.charge[rows.trace == index]) for index in range(len(traces))]
+    widest = int(np.argmax(spans))
+    trace, moved = traces[widest], f"{spans[widest] * capacity_ah:.3g} Ah"
+    if spans[widest] > _MOST_CHARGE:
+        raise UserError(f"{trace.name}: {moved} is more than a {capacity_ah:g} Ah cell holds. {cure}")
+    low, high = family.soc_at(np.quantile(rested_v(trace), (0.01, 0.99)))
+    if high - low > 0.7 and spans[widest] < 0.2 * (high - low) and low < 0.1:
+        raise UserError(
+            f"{trace.name}: {moved} takes the cell from full to empty, not {capacity_ah:g} Ah. {cure}"
+        )
+    if spans[widest] < _LEAST_CHARGE or len(rows) < _FEWEST_ROWS:
+        raise UserError(
+            f"{trace.name}: {moved} in {len(trace.time_s)} rows is too little to fit a {capacity_ah:g} Ah cell. "
+            "Log a discharge, or give --chemistry and no logs."
+        )
+
+
+def rounded(table: Floats) -> Table:
+    """To four figures, which keeps files short."""
+    return [[float(f"{value:.4g}") for value in row] for row in table]
+
+
+def _profile(
+    fitted: circuit.Circuit, error_v: Floats, sheet: Datasheet, family: Family, limits: CellLimits
+) -> CellProfile:
+    ocv_v, hysteresis_v, ohmic_v, *branch_v = fitted.tables()
+    # The curve rises by construction, but its shift with temperature could undo that where it is flat.
+    ramp_v = _LEAST_SLOPE_V * circuit.SOC
+    ocv_v = np.clip([isotonic_regression(row - ramp_v).x + ramp_v for row in ocv_v], 0.1, 5)
     return CellProfile(
-        name=name,
-        capacity_ah=capacity_ah,
-        limits=CellLimits(
-            voltage_min_v=round(voltage_v.min() - 0.05, 2),
-            voltage_max_v=round(voltage_v.max() + 0.02, 2),
-            charge_max_a=round(max(1.1 * currents[0].max(), capacity_ah / 2), 1),
-            discharge_max_a=round(max(-1.1 * currents[0].min(), capacity_ah), 1),
+        name=sheet.name,
+        credit=sheet.credit,
+        chemistry=sheet.chemistry or family.chemistry,
+        capacity_ah=sheet.capacity_ah,
+        limits=limits,
+        soc=circuit.SOC.tolist(),
+        temperature_c=circuit.TEMPERATURE_C.tolist(),
+        ocv_v=ocv_v.round(5).tolist(),
+        hysteresis_v=np.minimum(hysteresis_v, 0.2).round(5).tolist(),
+        hysteresis_rate=circuit.HYSTERESIS_RATE,
+        r0_ohm=rounded(np.minimum(ohmic_v, _MOST_V_PER_C) / sheet.capacity_ah),
+        branches=[
+            Branch(tau_s=tau_s, r_ohm=rounded(np.minimum(table, _MOST_V_PER_C) / sheet.capacity_ah))
+            for tau_s, table in zip(circuit.TAU_S, branch_v, strict=True)
+        ],
+        surface_lag=SurfaceLag(
+            branch=circuit.LAG_BRANCH, soc_per_c=circuit.lag_per_c(fitted.lag_at_0c).round(4).tolist()
         ),
-        soc=_SOC.tolist(),
-        temperature_c=knots_c.tolist(),
-        ocv_v=[values[:n].round(5).tolist()] * m,
-        hysteresis_v=[values[n : 2 * n].round(5).tolist()] * m,
-        hysteresis_rate=_HYSTERESIS_RATE,
-        r0_ohm=r0_ohm,
-        branches=[Branch(tau_s=tau_s, r_ohm=r) for tau_s, r in zip(_TAUS_S, branch_ohm, strict=True)],
+        error_v=error_v.round(4).tolist(),
     )
