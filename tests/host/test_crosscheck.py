@@ -61,7 +61,7 @@ def test_fails_when_the_covariance_is_not_predicted(crosscheck, monkeypatch, cap
 def test_fails_when_a_sign_is_wrong_in_the_files_on_the_board(crosscheck, monkeypatch, tmp_path):
     broken = shutil.copytree(FIRMWARE_DIR, tmp_path / "firmware")
     source = broken / "bms/estimation/dekf.py"
-    source.write_text(source.read_text().replace("- self.circuit.extra(0)", "+ self.circuit.extra(0)"))
+    source.write_text(source.read_text().replace("- self.circuit.extras[0]", "+ self.circuit.extras[0]"))
     monkeypatch.setattr("cellgauge.build.sources.FIRMWARE_DIR", broken)
     assert crosscheck("--estimator", "dekf", "--runtime", "micropython") == 1
 

@@ -46,11 +46,9 @@ class Circuit:
         self.ocv_v, self.slope_v, self.r0_ohm = values[0], values[1], values[2]
         self.r_ohm = values[3 : 3 + branches]
         self.tau_s = values[3 + branches : 3 + 2 * branches]
-        self._values = values
-
-    def extra(self, index: int) -> np.ndarray:
-        """One of the tables that a method has of its own."""
-        return self._values[3 + 2 * self.branches + index]
+        if len(values) > 3 + 2 * branches:
+            # The tables that a method has of its own.
+            self.extras = values[3 + 2 * branches :]
 
     def ocv_at(self, soc: np.ndarray) -> np.ndarray:
         """Past empty and full, the curve runs straight on."""

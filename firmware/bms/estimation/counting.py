@@ -19,10 +19,13 @@ class Step:
     def __init__(self, sample: Sample) -> None:
         self.dt_ms = sample.dt_ms
         self.dt_s = sample.dt_ms / 1000
+        self.current_ma = sample.current_ma
         self.current_a = sample.current_ma / 1000
         self.mean_current_a = (np.array(sample.bleed_ma) - sample.mean_current_ma) / -1000
         self.voltage_v = np.array(sample.cell_100uv) / 10_000
         self.temperature_c = np.array(sample.temperature_cdegc) / 100
+        self.gap = sample.gap
+        self.learn = sample.learn
         # Whether this step may teach a filter its parameters.
         self.teaches = sample.learn and not sample.gap and sample.dt_ms > 0
 

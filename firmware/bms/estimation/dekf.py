@@ -40,9 +40,7 @@ class Filter(BranchFilter):
         self._count(step)
         self._relax(step, self.circuit.r_ohm, self.circuit.tau_s)
         moved = step.mean_current_a * (step.dt_s / 3600 * self.model["hysteresis_rate"]) / self.capacity_ah
-        towards_charged = -np.expm1(-np.maximum(moved, 0.0)) * (1.0 - self.hysteresis)
-        towards_discharged = np.expm1(np.minimum(moved, 0.0)) * (1.0 + self.hysteresis)
-        self.hysteresis = self.hysteresis + towards_charged + towards_discharged
+        self.hysteresis = np.clip(self.hysteresis + moved, -1.0, 1.0)
         self.r0_ohm = self.circuit.r0_ohm * self.resistance_ratio
         innovation_v = self._innovation_v(step)
         self._correct(step)
@@ -50,7 +48,7 @@ class Filter(BranchFilter):
             self._learn_resistance(step, innovation_v)
 
     def _innovation_v(self, step: Step) -> np.ndarray:
-        return super()._innovation_v(step) - self.circuit.extra(0) * self.hysteresis
+        return super()._innovation_v(step) - self.circuit.extras[0] * self.hysteresis
 
     def _learn_resistance(self, step: Step, innovation_v: np.ndarray) -> None:
         ratio = self._ratio

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from cellgauge.cells.profile import Branch, CellProfile
+from cellgauge.cells.profile import CellProfile
 from cellgauge.logs.log import Floats
 
 # Tables travel as integers, which are short as text and take no heap on a board.
 _LARGEST_COUNT = 500_000
+_USUAL_LOAD_C = 0.5
 
 
 @dataclass(frozen=True)
@@ -45,29 +46,30 @@ class Circuit:
 
 
 def circuit_of(profile: CellProfile, branches: int) -> Circuit:
-    """The profile from empty to full, with its RC branches merged or split to make so many."""
-    soc = np.unique(np.clip([0, *profile.soc, 1], 0, 1).round(6))
-    temperature_c = np.array(profile.temperature_c, dtype=float)
+    """The profile with its RC branches merged or split to make so many."""
+    soc, temperature_c = np.array(profile.soc), np.array(profile.temperature_c)
     if len(temperature_c) == 1:
         temperature_c = np.append(temperature_c, temperature_c + 1)
-
-    def sampled(table: list[list[float]]) -> Floats:
-        return profile.look_up(table, soc, temperature_c[:, None])
-
-    def time_constant(branch: Branch) -> Floats:
-        return sampled([[branch.tau_s] * len(profile.soc)] * len(profile.temperature_c))
-
-    r0_ohm = sampled(profile.r0_ohm)
-    # A branch of no resistance has no capacitance to speak of.
+    rows = temperature_c[:, None]
+    # No paper's resistances depend on the load, so they are taken at a usual one.
+    surface_soc = profile.surface_soc(
+        soc, rows, [-_USUAL_LOAD_C * profile.capacity_ah] * len(profile.branches)
+    )
+    r0_ohm = profile.look_up(profile.r0_ohm, surface_soc, rows)
+    # A branch of no resistance would have no end of capacitance.
     least_ohm = np.median(r0_ohm) / 100
     pairs = [
-        (np.maximum(sampled(branch.r_ohm), least_ohm), time_constant(branch))
+        (
+            np.maximum(profile.look_up(branch.r_ohm, surface_soc, rows), least_ohm),
+            np.full(r0_ohm.shape, branch.tau_over_soc_s or branch.tau_s),
+        )
         for branch in sorted(profile.branches, key=lambda branch: branch.tau_s)
     ]
     r_ohm, tau_s = np.swapaxes(_regrouped(pairs, branches), 0, 1)
-    return Circuit(
-        soc, temperature_c, sampled(profile.ocv_v), sampled(profile.hysteresis_v), r0_ohm, r_ohm, tau_s
+    ocv_v, hysteresis_v = (
+        profile.look_up(table, soc, rows) for table in (profile.ocv_v, profile.hysteresis_v)
     )
+    return Circuit(soc, temperature_c, ocv_v, hysteresis_v, r0_ohm, r_ohm, tau_s)
 
 
 def _regrouped(pairs: list[tuple[Floats, Floats]], count: int) -> list[tuple[Floats, Floats]]:

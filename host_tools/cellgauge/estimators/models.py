@@ -10,13 +10,17 @@ import numpy as np
 from cellgauge.cells.profile import CellProfile, Wear
 from cellgauge.errors import UserError
 from cellgauge.estimators.circuit import circuit_of
+from cellgauge.estimators.observer import design
 from cellgauge.estimators.tuning import Tuning
+from cellgauge.logs.log import Floats
 
 Model = dict[str, Any]
 
 _UNKNOWN_SOC = 0.3**2
 # Added to a stored variance: the cell may have changed while the board was off.
 _STORED_SOC = 0.1**2
+_REST_C = 0.01
+_LEAST_SLOPE_V = 0.1
 # Without an ageing log: the usual end of life, twice the resistance at 80 % of the capacity.
 _USUAL_WEAR = Wear(resistance_ratio=[1, 2, 3], capacity_ratio=[1, 0.8, 0.6])
 
@@ -37,6 +41,46 @@ def _diagonal(name: str, given: tuple[float, ...], defaults: list[float]) -> lis
     return [*given, *defaults[len(given) :]]
 
 
+def coulomb(profile: CellProfile, tuning: Tuning) -> Model:
+    return {
+        "capacity_ah": profile.capacity_ah,
+        "circuit": circuit_of(profile, 1).packed(),
+        "p0": [0.05**2],
+        "stored_variance": 0.0,
+        # For its sigma: a current sensor that is off by C/1000.
+        "drift_per_s": 0.001 / 3600,
+    }
+
+
+def ekf(profile: CellProfile, tuning: Tuning) -> Model:
+    noise = _common(profile, tuning, [_UNKNOWN_SOC, 1e-4, 1e-4], [1e-10, 1e-6, 1e-6], 1e-3)
+    return noise | {"circuit": circuit_of(profile, 2).discharging().packed()}
+
+
+def ukf(profile: CellProfile, tuning: Tuning) -> Model:
+    noise = _common(profile, tuning, [_UNKNOWN_SOC, 1e-4], [1e-10, 1e-6], 1e-3)
+    return noise | {"circuit": circuit_of(profile, 1).discharging().packed()}
+
+
+def ffrls_ekf(profile: CellProfile, tuning: Tuning) -> Model:
+    circuit = circuit_of(profile, 1)
+    total_ohm = circuit.r0_ohm + circuit.r_ohm[0]
+    return ukf(profile, tuning) | {
+        "identification": {
+            "forgetting": tuning.forgetting or 0.999,
+            "delay_ms": 100_000,
+            "rest_a": _REST_C * profile.capacity_ah,
+            "spread": 1.0,
+            "noise_v": 0.01,
+            "settled": (-np.expm1(-1 / np.array([600, 1]))).tolist(),
+            "resistance_ohm": [float(total_ohm.min()) / 50, float(np.median(total_ohm)) * 20],
+        },
+    }
+
+
+ffrls_ukf = ffrls_ekf
+
+
 def dekf(profile: CellProfile, tuning: Tuning) -> Model:
     circuit = circuit_of(profile, 3)
     wear = profile.wear or _USUAL_WEAR
@@ -49,18 +93,39 @@ def dekf(profile: CellProfile, tuning: Tuning) -> Model:
     }
 
 
-def ffrls_ekf(profile: CellProfile, tuning: Tuning) -> Model:
+def cd_ekf(profile: CellProfile, tuning: Tuning) -> Model:
+    circuit = circuit_of(profile, 2).discharging()
+    slopes = circuit.derivative(np.concatenate([circuit.tau_s, circuit.tau_s / circuit.r_ohm]))
+    # The entries for the five parameters are relative to their squares.
+    p0 = [_UNKNOWN_SOC, 1e-4, 1e-4] + [0.1**2] * 5
+    q = [1e-10, 1e-6, 1e-6] + [1e-6] * 5
+    return _common(profile, tuning, p0, q, 1e-3) | {
+        "circuit": circuit.packed(*slopes, *circuit.derivative(slopes)),
+        "efficiency_loss_per_c": getattr(profile, "efficiency_loss_per_c", 0.0),
+        "leeway": 3.0,
+    }
+
+
+def uio(profile: CellProfile, tuning: Tuning, poles: tuple[float, float] = (-0.2, -0.001), k=1.2) -> Model:
     circuit = circuit_of(profile, 1).discharging()
-    total_ohm = circuit.r0_ohm + circuit.r_ohm[0]
-    return _common(profile, tuning, [_UNKNOWN_SOC, 1e-4], [1e-10, 1e-6], 1e-3) | {
-        "circuit": circuit.packed(),
+    # Where the curve is flat, a pole held in place would turn millivolts into tens of points.
+    slope_v = np.maximum(circuit.derivative(circuit.ocv_v), _LEAST_SLOPE_V)
+
+    @np.vectorize(signature="(),(),()->(2)")
+    def gains(slope_v: float, tau_s: float, pole: float) -> Floats:
+        return design(slope_v, tau_s, (pole, -k / tau_s)).Pi_y[:, 0]
+
+    fast, slow = (np.moveaxis(gains(slope_v, circuit.tau_s[0], pole), -1, 0) for pole in poles)
+    return _common(profile, tuning, [_UNKNOWN_SOC], [], 0.015**2) | {
+        "circuit": circuit.packed(slope_v, *fast, *slow),
+        "fast_s": 40.0,
+        "fade_s": 5.0,
         "identification": {
             "forgetting": tuning.forgetting or 0.999,
-            "delay_ms": 100_000,
-            "rest_a": profile.capacity_ah / 100,
-            "spread": 1.0,
+            "period_ms": round(250 * np.median(circuit.tau_s)),
+            "rest_a": _REST_C * profile.capacity_ah,
+            "spread": 0.3,
             "noise_v": 0.01,
-            "settled": (-np.expm1(-1 / np.array([600, 1]))).tolist(),
-            "resistance_ohm": [float(total_ohm.min()) / 50, float(np.median(total_ohm)) * 20],
+            "leeway": 3.0,
         },
     }

@@ -37,11 +37,20 @@ def _published(summary: str, module: str, *settings: str) -> Method:
 
 _KALMAN = ("p0", "q", "r")
 
+_GAUGE = Backend("gauge", "cellgauge.estimators.gauge:gauge")
+
 METHODS = {
+    "gauge": Method("learns resistance, capacity and the sensor's offset", {"ulab": _GAUGE, "numpy": _GAUGE}),
+    "coulomb": _published("counts charge, and nothing more", "coulomb"),
+    "ekf": _published("EKF on two RC branches", "ekf", *_KALMAN),
+    "ukf": _published("unscented filter on one RC branch", "ukf", *_KALMAN),
     "ffrls-ekf": _published("EKF on one RC branch, identified online", "ffrls_ekf", *_KALMAN, "forgetting"),
+    "ffrls-ukf": _published("UKF on one RC branch, identified online", "ffrls_ukf", *_KALMAN, "forgetting"),
     "dekf": _published("dual EKF: three RC branches, hysteresis, resistance, capacity", "dekf", *_KALMAN),
+    "cd-ekf": _published("continuous-discrete EKF on SOC and seven circuit states", "cd_ekf", *_KALMAN),
+    "uio": _published("unknown-input observer, identified online", "uio", "forgetting"),
 }
-DEFAULT_ESTIMATOR = "dekf"
+DEFAULT_ESTIMATOR = "gauge"
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,7 @@ class DualEkf(Ekf):
 
     def advance(self, reading: Reading) -> None:
         moved = reading.mean_current_a * reading.dt_s / (3600 * self.capacity_ah)
-        decay = np.exp(-self.model["hysteresis_rate"] * abs(moved))
-        self.hysteresis = decay * self.hysteresis + (1 - decay) * np.sign(moved)
+        self.hysteresis = min(max(self.hysteresis + self.model["hysteresis_rate"] * moved, -1), 1)
         super().advance(reading)
         if reading.teaches:
             self.correct_resistance(reading)

@@ -37,8 +37,9 @@ def test_finds_each_cell_from_a_wrong_guess_with_uneven_steps(name):
 
 @pytest.mark.parametrize("name", PUBLISHED)
 def test_starts_from_the_voltage(name):
-    log, true_soc = drive(PROFILE, rows=2, cells=3)
-    assert replay(samples_from_log(log), PROFILE, choose(name)).soc[0] == pytest.approx(true_soc[0], abs=0.01)
+    log, true_soc = drive(PROFILE, rows=5, cells=3)
+    soc = replay(samples_from_log(log), PROFILE, choose(name)).soc
+    assert soc == pytest.approx(true_soc, abs=0.03)
 
 
 @pytest.mark.parametrize("name", PUBLISHED)

@@ -1,0 +1,10 @@
+"""Xia's UKF on one RC branch, with parameters identified online."""
+
+from bms.estimation.counting import Step
+from bms.estimation.ffrls import IdentifyingFilter
+from bms.estimation.unscented import unscented_change
+
+
+class Filter(IdentifyingFilter):
+    def _correct(self, step: Step) -> None:
+        self._move(unscented_change(self, self._innovation_v(step), self._voltage_noise))
