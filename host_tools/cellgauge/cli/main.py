@@ -22,6 +22,7 @@ COMMANDS = {
     "crosscheck": "check the firmware against the numpy reference",
     "flash": "check, compile and install the firmware",
     "monitor": "watch and record a board",
+    "bench": "measure what the firmware costs in cycles and heap",
 }
 _EXAMPLES = """\
 examples:
