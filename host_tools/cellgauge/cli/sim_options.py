@@ -9,7 +9,7 @@ from cellgauge.cli.setup_options import add_setup_options, setup_from_arguments
 from cellgauge.errors import UserError
 from cellgauge.sim.board import RUNTIMES, VirtualBoard
 from cellgauge.sim.faults import KINDS, parse_fault, parse_time, spelling
-from cellgauge.sim.playback import sampling_once_a_report
+from cellgauge.sim.playback import paced
 from cellgauge.sim.simulated_pack import Charger, SimulatedPack
 from cellgauge.sim.usage import ride_and_charge
 
@@ -82,7 +82,7 @@ def board_from_arguments(
         seed=arguments.seed,
         bare=bare,
         blank=blank,
-        edit=sampling_once_a_report if quick_log and log and not arguments.fault else dict,
+        edit=paced(sample_ms=1000) if quick_log and log and not arguments.fault else dict,
     )
     if isinstance(board.pack, SimulatedPack):
         _put_to_use(board, board.pack, arguments.current)

@@ -23,6 +23,7 @@ _TIME = re.compile(r"(\d{1,9}(?:\.\d*)?)(ms|s|m|min|h)?")
 _SECONDS = {"ms": 0.001, None: 1, "s": 1, "m": 60, "min": 60, "h": 3600}
 _DEFAULT_START_S = 10.0
 _PAST_LIMIT_V = 0.15
+_COLLECTION_US = 9000
 
 
 @dataclass(frozen=True)
@@ -104,15 +105,23 @@ def _cut_in_save(board: VirtualBoard) -> None:
     flash.cut_at_byte = flash.bytes_written + random.Random(board.hardware.now_us).randrange(256)
 
 
-def _serial_noise(board: VirtualBoard) -> Repair:
-    def burst() -> None:
-        if bursts:
-            board.write(generator.randbytes(generator.randrange(2, 200)))
-            board.at(board.now_s + generator.uniform(0.02, 0.4), burst)
+def _now_and_then(board: VirtualBoard, action: Callable[[random.Random], object], at_most_s: float) -> Repair:
+    def act() -> None:
+        if going_on:
+            action(generator)
+            board.at(board.now_s + generator.uniform(0.02, at_most_s), act)
 
-    generator, bursts = random.Random(board.hardware.now_us), [True]
-    burst()
-    return bursts.clear
+    generator, going_on = random.Random(board.hardware.now_us), [True]
+    act()
+    return going_on.clear
+
+
+def _serial_noise(board: VirtualBoard) -> Repair:
+    return _now_and_then(board, lambda dice: board.write(dice.randbytes(dice.randrange(2, 200))), 0.4)
+
+
+def _pauses(board: VirtualBoard) -> Repair:
+    return _now_and_then(board, lambda _dice: _hosted(board).hold_up(_COLLECTION_US), 0.2)
 
 
 def _simulated(meaning: str, cause: Callable[..., Repair], target: Target | None = None) -> Kind:
@@ -159,6 +168,7 @@ KINDS = {
         lambda board: board.hardware.shunt.power_up(board.hardware.now_us),
     ),
     "hang": Kind("the processor stops with its pins as they are", lambda board: board.runtime.hang()),
+    "pauses": Kind("the processor stops for 9 ms now and then", _pauses, needs_hosted_runtime=True),
     "crash": Kind(
         "the firmware runs out of memory",
         lambda board: _hosted(board).throw(MemoryError()),

@@ -67,12 +67,14 @@ class Hardware:
         # Called whenever the truth may have changed.
         self.on_refresh: Callable[[], None] = lambda: None
         self._levels = dict.fromkeys(self._on_spi, 1)
-        self._last_bus_us = self._due_us = 0
+        self._last_bus_us = 0
+        # Nothing changes by itself before this.
+        self.due_us = 0
         self._follow_switches()
 
     def advance_to(self, time_us: int) -> None:
-        while time_us >= self._due_us:
-            self.now_us = max(self.now_us, self._due_us)
+        while time_us >= self.due_us:
+            self.now_us = max(self.now_us, self.due_us)
             self.refresh()
         if time_us > self.now_us:
             self.now_us = time_us
@@ -84,7 +86,7 @@ class Hardware:
             chip.catch_up(now_us)
         pack.update(now_us, now_us - self._last_bus_us)
         self.shunt.sense(pack.current_a * self.shunt_ohm, sum(pack.cell_v) * self.vbus_share, now_us)
-        self._due_us = pack.changes_at_us
+        self.due_us = pack.changes_at_us
         self.on_refresh()
 
     def write_pin(self, pin: int, level: int) -> None:

@@ -1,7 +1,7 @@
 """A virtual board's stream for a set time, or for the length of a log and on that log's time axis."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from cellgauge.build import Files
@@ -17,11 +17,15 @@ _CUE_STEP_S, _LONGEST_BOOT_S = 0.002, 10.0
 _LAST_REPORT_S = 0.5
 
 
-def sampling_once_a_report(files: Files) -> Files:
-    """Set the board to skip the samples between reports, which makes playing a log ten times quicker."""
-    config = json.loads(files[CONFIG])
-    config["loop"] = config.get("loop", {}) | {"sample_ms": 1000}
-    return files | {CONFIG: json.dumps(config).encode()}
+def paced(sample_ms: int, report_ms: int = 1000) -> Callable[[Files], Files]:
+    """An edit that has the board sample and report less often, to get through a long run quickly."""
+
+    def edit(files: Files) -> Files:
+        config = json.loads(files[CONFIG])
+        config["loop"] = config.get("loop", {}) | {"sample_ms": sample_ms, "report_ms": report_ms}
+        return files | {CONFIG: json.dumps(config).encode()}
+
+    return edit
 
 
 class _Port:

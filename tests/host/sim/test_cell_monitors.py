@@ -134,6 +134,24 @@ def test_the_port_goes_idle_after_4_3_ms(bench):
     assert bench.frame(RDCV[0], 8) == NOT_CONVERTED
 
 
+@pytest.mark.parametrize(("pause_us", "answered"), [(4300, True), (4301, False)])
+def test_a_port_that_idles_in_mid_frame_loses_the_rest(bench, pause_us, answered):
+    bench.wake()
+    bench.hardware.write_pin(CS, 0)
+    bench.hardware.spi_transfer(bytes.fromhex(RDCV[0]), 3, 1e6)
+    bench.wait(pause_us)
+    assert bench.hardware.spi_transfer(SILENCE, 3, 1e6) == (NOT_CONVERTED if answered else SILENCE)
+
+
+def test_measuring_the_digital_supply_straight_after_the_cells_resets_the_chip(bench):
+    bench.send(WRCFG + CONFIG, then_us=5000)
+    bench.send(framed("05 6C"), then_us=3000)
+    assert bench.chips[0].bleeders
+    bench.send(ADCV, then_us=3000)
+    bench.send(framed("05 6C"))
+    assert not bench.chips[0].bleeders
+
+
 def test_each_chip_of_a_chain_needs_its_own_pulse():
     bench = Bench(series=36)
     bench.wake(pulses=2)

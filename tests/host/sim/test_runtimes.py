@@ -21,8 +21,9 @@ def printed(rig):
 
 def test_the_firmware_reports_the_packs_true_readings(runtime):
     with Rig(runtime, series=7) as rig:
+        rig.run(1)
         rig.pack.forced_a = -2.0
-        rig.run(4)
+        rig.run(3)
         assert rig.frame.cell_voltage_v == pytest.approx(rig.pack.cell_v, abs=0.005)
         assert rig.frame.current_a == pytest.approx(-2.0, abs=0.02)
         assert rig.frame.cell_soc == pytest.approx(rig.pack.cells.soc, abs=0.05)
@@ -56,6 +57,19 @@ def test_a_timer_calls_back_during_waits_but_not_inside_its_own_callback(runtime
     with running(runtime, program) as rig:
         rig.run(1)
         assert printed(rig) == ["[100, 200, 400, 500]"]
+
+
+def test_a_pause_holds_up_the_wait_that_it_falls_in(runtime):
+    program = """
+        start = time.ticks_ms()
+        time.sleep_ms(100)
+        print(time.ticks_diff(time.ticks_ms(), start))
+    """
+    with running(runtime, program) as rig:
+        rig.run(0.195)
+        rig.runtime.hold_up(9000)
+        rig.run(1)
+        assert printed(rig) == ["104"]
 
 
 def test_pins_outlast_an_exception_until_the_watchdog_resets(runtime):

@@ -74,8 +74,9 @@ def test_ina228_charge_wraps_and_reading_it_clears_the_flag(ina228):
 
 def test_ina228_results_are_zero_until_the_average_is_complete(ina228):
     ina228.write(0x01, 0xBB6B)
-    ina228.apply(50 * SHUNT_OHM, 0.134656 / 2)
-    ina228.apply(0, 0.134656 / 2 - 1e-6)
+    half_s = 0.068001  # of 134.656 ms, on a clock that is 1 % slow
+    ina228.apply(50 * SHUNT_OHM, half_s)
+    ina228.apply(0, half_s - 1e-6)
     assert (ina228.number(0x04, 3), ina228.number(0x0B) & 2) == (0, 0)
     ina228.apply(0, 1e-6)
     assert ina228.number(0x04, 3) >> 4 == 40_000

@@ -10,6 +10,7 @@ _LATCH, _CHARGE_OVERFLOW, _MATH_OVERFLOW, _ABOVE, _BELOW, _READY = 0x8000, 0x400
 _CONVERSION_US = (50, 84, 150, 280, 540, 1052, 2074, 4120)
 _BUS_ON, _SHUNT_ON, _TEMPERATURE_ON, _CONTINUOUS = 0x1000, 0x2000, 0x4000, 0x8000
 _BUS_LSB_V = 195.3125e-6
+_SLOW_CLOCK = 1.01
 _FULL_SCALE = 1 << 19
 _CHARGE_RANGE = 1 << 39
 
@@ -33,7 +34,7 @@ class Ina228(ShuntAdc):
         config = self._registers[_ADC_CONFIG]
         parts = ((_BUS_ON, 9), (_SHUNT_ON, 6), (_TEMPERATURE_ON, 3))
         once_us = sum(_CONVERSION_US[config >> shift & 7] for enabled, shift in parts if config & enabled)
-        return once_us * AVERAGES[config & 7], bool(config & _CONTINUOUS)
+        return int(once_us * AVERAGES[config & 7] * _SLOW_CLOCK), bool(config & _CONTINUOUS)
 
     def _range_v(self) -> float:
         return 0.04096 if self._registers[_CONFIG] & _NARROW_RANGE else 0.16384

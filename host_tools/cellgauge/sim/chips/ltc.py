@@ -21,7 +21,7 @@ _TIMER_MINUTES = (0, 0.5, 1, 2, 3, 4, 5, 10, 15, 20, 30, 40, 60, 75, 90, 120)
 # The result registers, in the order of the groups that read them: cells, GPIOs, VREF2, then status.
 _CELLS, _AUXILIARY, _STATUS = range(12), range(12, 18), range(18, 22)
 _GPIO1, _SUM = 12, 18
-_STATUS_B = 7
+_STATUS_B, _DIGITAL_SUPPLY = 7, 4
 _CLEARED, _FULL_SCALE = 0xFFFF, 57344
 _DEFAULT_CONFIG = b"\xf8\x00\x00\x00"
 _REFON, _ADCOPT = 0x04, 0x01
@@ -62,7 +62,7 @@ class CellMonitor:
         self._timer_ends_us = NEVER
         self._last_activity_us = self._awake_until_us = -NEVER
         self._ready_us = self._reference_ready_us = 0
-        self._diagnosing = False
+        self._diagnosing = self._after_all_cells = False
         self.config = _DEFAULT_CONFIG
         self._set_bleeders(0, now_us)
 
@@ -159,6 +159,8 @@ class CellMonitor:
         elif command.name == "CLRSTAT":
             self._clear(_STATUS)
             self._flagged, self._multiplexer_failed, self._overheated = None, True, True
+        elif command.name == "ADSTAT" and command.choice == _DIGITAL_SUPPLY and self._after_all_cells:
+            self.power_up(now_us)  # the datasheet warns that this order can reset the chip
         elif self.converts:
             self._start_conversion(command, now_us)
 
@@ -167,6 +169,7 @@ class CellMonitor:
 
     def _start_conversion(self, command: Command, now_us: int) -> None:
         self._diagnosing = command.name == "DIAGN"
+        self._after_all_cells = command.name == "ADCV" and not command.choice
         if self._diagnosing:
             self._pending, typical_us = {}, _DIAGNOSIS_US
         else:

@@ -45,8 +45,14 @@ class MonitorBus:
         self._command: Command | None = None
 
     def select(self, now_us: int) -> None:
-        self._listening = self._wake(now_us)
-        self._received, self._reply, self._command = b"", b"", None
+        """Only chips that are ready listen. In a chain, an edge stops at the first that is not."""
+        self._listening = listening = []
+        for chip in self.chips:
+            if chip.connected and chip.notice_activity(now_us):
+                listening.append(chip)
+            elif not self._addresses:
+                break
+        self._received = self._reply = b""
 
     def overhear(self, now_us: int) -> None:
         """SCK moved while CS was high."""
@@ -54,28 +60,21 @@ class MonitorBus:
             if chip.connected:
                 chip.notice_activity(now_us)
 
-    def _wake(self, now_us: int) -> list[CellMonitor]:
-        """The chips that are ready. In a chain, an edge goes no further than the first that is not."""
-        ready = []
-        for chip in self.chips:
-            if chip.connected and chip.notice_activity(now_us):
-                ready.append(chip)
-            elif not self._addresses:
-                break
-        return ready
-
     def exchange(self, data: bytes, mode: int, baud_hz: float, now_us: int) -> bytes:
-        if mode != _MODE or baud_hz > _FASTEST_HZ:
-            self._listening, self._reply = [], b""
+        understood = mode == _MODE and baud_hz <= _FASTEST_HZ
         for chip in self._listening:
-            chip.notice_activity(now_us)
+            # A port that idles in mid-frame loses the rest of it.
+            understood &= chip.notice_activity(now_us)
+        if not understood:
+            self._listening, self._reply = [], b""
         start = len(self._received)
         self._received += data
-        if start < _COMMAND_BYTES <= len(self._received) and self._listening:
+        end = len(self._received)
+        if start < _COMMAND_BYTES <= end and self._listening:
             self._start_command(now_us + int((_COMMAND_BYTES - start) * 8e6 / baud_hz))
         if self._command and start >= _COMMAND_BYTES and not self._reply and self._shows_busy(now_us):
             return bytes(len(data))
-        return self._reply[start : start + len(data)].ljust(len(data), _RELEASED)
+        return self._reply[start:end].ljust(end - start, _RELEASED)
 
     def _shows_busy(self, now_us: int) -> bool:
         can_poll = self._addresses or self._part != "ltc6804"
@@ -119,11 +118,12 @@ class MonitorBus:
         return bytes(damaged)
 
     def deselect(self, now_us: int) -> None:
+        in_time = True
         for chip in self._listening:
-            chip.notice_activity(now_us)
-        if self._command and self._command.name == "WRCFG":
+            in_time &= chip.notice_activity(now_us)
+        if self._command and self._command.name == "WRCFG" and in_time:
             self._write_config(self._received[_COMMAND_BYTES:], now_us)
-        self._listening, self._command = [], None
+        self._command = None
 
     def _write_config(self, data: bytes, now_us: int) -> None:
         for place, chip in enumerate(self._listening):

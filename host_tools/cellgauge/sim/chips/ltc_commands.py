@@ -1,6 +1,6 @@
 """The command set of the LTC6804 and LTC6811, their conversion times and their packet error code."""
 
-from functools import cache
+from functools import cache, lru_cache
 from itertools import product
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ def _shift_out_byte(remainder: int) -> int:
 _REMAINDERS = [_shift_out_byte(byte << 8) for byte in range(256)]
 
 
+@lru_cache(maxsize=1024)
 def with_pec(data: bytes) -> bytes:
     remainder = 0x0010 << 1
     for byte in data:

@@ -1,6 +1,7 @@
 """What the INA shunt ADCs have in common: averaging windows, clipping and a register pointer."""
 
 from abc import ABC, abstractmethod
+from math import copysign
 
 from cellgauge.sim.chips.noise import Noise
 
@@ -11,7 +12,7 @@ _START_UP_US = 300
 def clipped(counts: float, bits: int) -> int:
     """The nearest value that a signed register of this width holds."""
     top = 1 << bits - 1
-    return min(max(round(counts), -top), top - 1)
+    return -top if counts < -top else top - 1 if counts > top - 1 else round(counts)
 
 
 class ShuntAdc(ABC):
@@ -56,7 +57,7 @@ class ShuntAdc(ABC):
         if not self._window_left_us:
             return
         limit_v = self._range_v()
-        seen_v = min(max(self._input_v, -limit_v), limit_v)
+        seen_v = self._input_v if -limit_v < self._input_v < limit_v else copysign(limit_v, self._input_v)
         self._accumulate(seen_v, elapsed_us)
         beyond_us = elapsed_us - self._window_left_us
         if beyond_us < 0:

@@ -124,6 +124,11 @@ class HostedRuntime(Runtime):
         if self._mcu:
             self._mcu.hung = True
 
+    def hold_up(self, duration_us: int) -> None:
+        """Keep the firmware from going on, as a garbage collection does."""
+        if self._mcu:
+            self._mcu.held_until_us = self._hardware.now_us + duration_us
+
     def throw(self, error: MemoryError | KeyboardInterrupt) -> None:
         """Raise this in the firmware, wherever it is waiting."""
         if self._mcu:

@@ -35,6 +35,8 @@ class Mcu:
         self.reset_cause = POWER_ON_RESET
         self.interrupt_byte = 3
         self.hung = False
+        # No wait ends before this.
+        self.held_until_us = 0
         self.pending_error: BaseException | None = None
         # The cause that the next boot will see, once this one is over.
         self.ended_by: int | None = None
@@ -59,12 +61,13 @@ class Mcu:
     def wait(self, duration_us: int, until_input: bool = False) -> None:
         hardware = self._hardware
         end_us = hardware.now_us + duration_us
-        if end_us < self._attention_us and not until_input:
-            hardware.advance_to(end_us)
+        if end_us < self._attention_us and end_us < hardware.due_us and not until_input:
+            hardware.now_us = end_us
             return
         while True:
             self._check_running()
             self._attention_us = min(self._pause_at_us, self._watchdog_at_us)
+            end_us = max(end_us, self.held_until_us)
             if not self.hung:
                 if self.pending_error:
                     error, self.pending_error = self.pending_error, None
@@ -88,7 +91,8 @@ class Mcu:
         return self._hardware.read_pin(pin)
 
     def spi_transfer(self, mode: int, baud_hz: int, data: bytes) -> bytes:
-        self._check_running()
+        if self.ended_by is not None:
+            raise Reset
         return self._hardware.spi_transfer(data, mode, baud_hz)
 
     spi_write = spi_transfer

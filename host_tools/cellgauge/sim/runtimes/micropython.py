@@ -14,7 +14,7 @@ from cellgauge.sim.runtimes.mcu import Mcu
 from cellgauge.sim.runtimes.npm_package import micropython_folder, node_program
 
 _HERE = Path(__file__).parent
-_GUEST_FILES = ("guest.py", "remote_mcu.py")
+_ENTRY = "remote_mcu.py"
 # These end in bytes, which cross the pipe as hex.
 _TAKE_BYTES = ("spi_write", "spi_transfer", "i2c_transfer", "serial_write", "write_file")
 _PLAIN = (
@@ -64,6 +64,12 @@ class _Server:
         ).encode()
 
 
+def _own_sources() -> Files:
+    """The parts of this runtime that run inside MicroPython."""
+    guest = {f"cellgauge/sim/runtimes/guest/{path.name}": path for path in _HERE.glob("guest/*.py")}
+    return {name: path.read_bytes() for name, path in (guest | {_ENTRY: _HERE / _ENTRY}).items()}
+
+
 def _send(pipe: IO[bytes], line: bytes) -> None:
     pipe.write(line + b"\n")
     pipe.flush()
@@ -75,7 +81,7 @@ class MicroPython(HostedRuntime):
         self._command = [node_program(), _HERE / "micropython.mjs", micropython_folder()]
 
     def _run_main(self, mcu: Mcu) -> str:
-        sources = self.code | {name: (_HERE / name).read_bytes() for name in _GUEST_FILES}
+        sources = self.code | _own_sources()
         server = _Server(mcu)
         # In a session of its own, Node does not get the Ctrl-C that is meant for this program.
         pipe = subprocess.PIPE

@@ -10,9 +10,8 @@ import io
 import json
 import sys
 
-from guest import board_names  # type: ignore[import-not-found]
-
 import host  # type: ignore[import-not-found]
+from cellgauge.sim.runtimes.guest import board_names
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
