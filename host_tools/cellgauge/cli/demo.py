@@ -1,5 +1,7 @@
 """Run a virtual board and watch it. It ends by itself, and goes flat out when its output is piped.
 
+Left to itself it tours a ride, an overheated pack and a charge.
+
 examples:
   cellgauge demo
   cellgauge demo --fault open-wire:3@20s
@@ -8,19 +10,25 @@ examples:
 
 import argparse
 import sys
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
-from cellgauge.cli.sim_options import add_sim_options, board_from_arguments
+from cellgauge.cli.sim_options import add_sim_options, board_from_arguments, put_to_use
 from cellgauge.cli.watch_options import add_watch_options, open_watcher
+from cellgauge.device import Event
 from cellgauge.errors import UserError
 from cellgauge.output import refuse_to_overwrite
 from cellgauge.sim.board import VirtualBoard
+from cellgauge.sim.faults import KINDS
 from cellgauge.sim.logged_pack import LoggedPack
 from cellgauge.sim.playback import follow
+from cellgauge.sim.simulated_pack import SimulatedPack
+from cellgauge.sim.usage import tour
 
 _SHOW_S = 24.0
 # About as much as each runtime gets through in that time.
-_DURATION_S = {"cpython": 1200.0, "micropython": 300.0, "rp2040": 15.0}
+_DURATION_S = {"cpython": 1200.0, "micropython": 300.0, "rp2040": 20.0}
 _AFTER_LAST_FAULT_S = 20.0
 
 
@@ -28,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_watch_options(parser)
     add_sim_options(
         parser,
-        duration_help="how much simulated time to run, such as 90s or 2h (default: the log, or 20min)",
+        duration_help="how much simulated time to run, such as 90s or 2h (default: the log, or the tour)",
         speed_help="simulated seconds to a real one (default: what fits it into half a minute)",
     )
 
@@ -45,9 +53,23 @@ def run(arguments: argparse.Namespace) -> int:
         source = arguments.load.name if arguments.load else "simulated pack"
         title = f"cellgauge demo: {source}, {arguments.runtime}"
         with suppress(KeyboardInterrupt), open_watcher(arguments, title) as watcher:
+            _direct(board, arguments, duration_s, lambda text: watcher.show(Event("notice", f"Demo: {text}")))
             for item in follow(board, duration_s, speed):
                 watcher.show(item)
     return 0
+
+
+def _direct(
+    board: VirtualBoard, arguments: argparse.Namespace, duration_s: float, say: Callable[[str], None]
+) -> None:
+    """The tour, unless the user has a plan of their own."""
+    has_plan = arguments.fault or arguments.duration or arguments.current is not None
+    if isinstance(board.pack, SimulatedPack) and not has_plan:
+        tour(board, board.pack, duration_s, say)
+    else:
+        put_to_use(board, arguments.current)
+    for fault in arguments.fault:
+        board.at(fault.start_s, partial(say, f"{fault}: {KINDS[fault.name].meaning}."))
 
 
 def _default_duration_s(board: VirtualBoard, arguments: argparse.Namespace) -> float:

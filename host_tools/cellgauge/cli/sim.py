@@ -11,7 +11,7 @@ import math
 import sys
 from contextlib import closing, suppress
 
-from cellgauge.cli.sim_options import add_sim_options, board_from_arguments
+from cellgauge.cli.sim_options import add_sim_options, board_from_arguments, put_to_use
 from cellgauge.sim.pty import Pty
 
 
@@ -33,6 +33,7 @@ def run(arguments: argparse.Namespace) -> int:
         closing(Pty(board, arguments.speed or 1.0)) as pty,
         suppress(KeyboardInterrupt),
     ):
+        put_to_use(board, arguments.current)
         print(pty.path, flush=True)
         command = "flash" if arguments.blank else "monitor"
         print(

@@ -84,8 +84,6 @@ def board_from_arguments(
         blank=blank,
         edit=paced(sample_ms=1000) if quick_log and log and not arguments.fault else dict,
     )
-    if isinstance(board.pack, SimulatedPack):
-        _put_to_use(board, board.pack, arguments.current)
     for fault in arguments.fault:
         fault.schedule(board)
     return board
@@ -109,8 +107,11 @@ def _check(arguments: argparse.Namespace) -> None:
         raise UserError(f"--seed {arguments.seed}: give a whole number from 0 up.")
 
 
-def _put_to_use(board: VirtualBoard, pack: SimulatedPack, current_a: float | None) -> None:
-    setup = board.setup
+def put_to_use(board: VirtualBoard, current_a: float | None) -> None:
+    """Give a simulated pack the steady current of `--current`, or else rides and charges."""
+    setup, pack = board.setup, board.pack
+    if not isinstance(pack, SimulatedPack):
+        return
     if current_a is None:
         ride_and_charge(board, pack)
     elif current_a > 0:

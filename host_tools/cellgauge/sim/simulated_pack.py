@@ -9,7 +9,7 @@ import numpy as np
 from cellgauge.sim.cells import Cells
 from cellgauge.sim.pack import Pack
 
-_STEP_US, _PRECHARGE_STEP_US = 250_000, 10_000
+_PRECHARGE_STEP_US = 10_000
 _LINK_SELF_DISCHARGE_S = 3.0
 _WIRING_OHM = 0.01
 
@@ -40,6 +40,8 @@ class SimulatedPack(Pack):
     def __init__(self, cells: Cells) -> None:
         self.cells = cells
         self.link = Link()
+        # How often the cells move on and the load is looked at. A run of weeks can do with far less.
+        self.step_s = 0.25
         self.charger: Charger | None = None
         # What the load draws (negative when braking): amperes, or a function of the time in seconds.
         self.load_a: float | Callable[[float], float] = 0.0
@@ -82,7 +84,7 @@ class SimulatedPack(Pack):
         self.current_a = self._terminal_a(pack_v, pack_ohm, now_us) - precharge_a + self.forced_a
         self.cell_v = (internal_v + self.cells.r0_ohm * self.current_a).tolist()
         self.temperature_c = self.cells.temperature_c.tolist()
-        self.changes_at_us = now_us + (_PRECHARGE_STEP_US if precharge_a > 1e-3 else _STEP_US)
+        self.changes_at_us = now_us + (_PRECHARGE_STEP_US if precharge_a > 1e-3 else round(self.step_s * 1e6))
 
     def _terminal_a(self, pack_v: float, pack_ohm: float, now_us: int) -> float:
         load_a = self.load_a(now_us / 1e6) if callable(self.load_a) else self.load_a

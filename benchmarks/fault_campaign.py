@@ -1,0 +1,54 @@
+"""Random fault sequences on the virtual board, judged by the plant's truth. Exits 1 if any check fails.
+
+python benchmarks/fault_campaign.py                                   # seeds 0 to 1999
+python benchmarks/fault_campaign.py --first 731 --count 1 --minimise  # one of them again
+"""
+
+import argparse
+import sys
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+from cellgauge.progress import progress_bar
+from cellgauge.sim.campaign import Verdict, judge, minimise, random_scenario, run_trial
+
+
+def verdict_of(runtime: str, seed: int) -> Verdict:
+    return judge(run_trial(random_scenario(seed), runtime))
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--count", type=int, default=2000, help="how many sequences")
+    parser.add_argument("--runtime", choices=("cpython", "micropython"), default="cpython")
+    parser.add_argument("--jobs", type=int, help="processes (default: one for each core)")
+    parser.add_argument("--minimise", action="store_true", help="find the faults that each failure needs")
+    arguments = parser.parse_args()
+    seeds = range(arguments.first, arguments.first + arguments.count)
+    counts: Counter[str] = Counter()
+    failed, latest_opening_s = 0, 0.0
+    with ProcessPoolExecutor(arguments.jobs) as pool, progress_bar("Fault sequences", len(seeds)) as advance:
+        for seed, verdict in zip(seeds, pool.map(partial(verdict_of, arguments.runtime), seeds), strict=True):
+            scenario = random_scenario(seed)
+            counts.update({"sequences": 1, "faults": len(scenario.faults), **verdict.counts})
+            latest_opening_s = max(latest_opening_s, verdict.latest_opening_s)
+            failed += bool(verdict.failures)
+            for check, problem in verdict.failures.items():
+                print(f"{scenario}\n    {check}: {problem}", flush=True)
+                if arguments.minimise:
+                    least = minimise(scenario, check, arguments.runtime)
+                    print(f"    enough for that: {' '.join(map(str, least.faults))}", flush=True)
+            advance(1)
+    for name, count in counts.items():
+        print(f"{count:>9,} {name}")
+    print(f"{1000 * latest_opening_s:>9.0f} ms from the end of a delay to an open switch, at worst")
+    print(f"{failed:>9,} sequences failed a check")
+    return 1 if failed else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
