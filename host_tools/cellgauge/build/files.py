@@ -4,6 +4,7 @@ import json
 from typing import Literal
 
 from cellgauge.build.compiler import compile_module
+from cellgauge.build.kernels import expand_kernel, is_kernel
 from cellgauge.build.sources import MAIN, needed_modules, read_source, without_native_code
 from cellgauge.config import Setup, board_config
 
@@ -24,7 +25,8 @@ def board_files(setup: Setup, target: Target) -> Files:
 
 def firmware_files(estimator_module: str, target: Target) -> Files:
     """The code alone, with one estimator."""
-    modules = dict(module_file(path, read_source(path), target) for path in needed_modules(estimator_module))
+    paths = needed_modules(estimator_module, expanded=target not in ("cpython", "webassembly"))
+    modules = dict(module_file(path, read_source(path), target) for path in paths)
     return modules | {MAIN: read_source(MAIN).encode()}
 
 
@@ -34,4 +36,6 @@ def module_file(path: str, source: str, target: Target) -> tuple[str, bytes]:
         return path, source.encode()
     if target == "webassembly":
         return path, without_native_code(source).encode()
+    if is_kernel(path):
+        source = expand_kernel(path)
     return path.removesuffix(".py") + ".mpy", compile_module(source, path, target)

@@ -1,8 +1,10 @@
 """Which firmware modules a board needs, and their text."""
 
 import ast
+import functools
 from collections.abc import Iterator
 
+from cellgauge.build.kernels import is_kernel
 from cellgauge.resources import FIRMWARE_DIR
 
 MAIN = "main.py"
@@ -14,8 +16,11 @@ def read_source(path: str) -> str:
     return (FIRMWARE_DIR / path).read_text(encoding="utf-8")
 
 
-def needed_modules(estimator_module: str) -> list[str]:
-    """Paths of the whole `bms` package, less the estimation modules that nothing in use imports."""
+def needed_modules(estimator_module: str, expanded: bool = False) -> list[str]:
+    """Paths of the whole `bms` package, less the estimation modules that nothing in use imports.
+
+    A kernel that is `expanded` imports nothing.
+    """
     known = {path.relative_to(FIRMWARE_DIR).as_posix() for path in FIRMWARE_DIR.glob("bms/**/*.py")}
     waiting = [path for path in known if not path.startswith(_ESTIMATION)]
     waiting += [MAIN, *_paths_of(f"bms.estimation.{estimator_module}", known)]
@@ -24,9 +29,14 @@ def needed_modules(estimator_module: str) -> list[str]:
         path = waiting.pop()
         if path not in needed:
             needed.add(path)
-            for name in imported_names(ast.parse(read_source(path))):
+            for name in () if expanded and is_kernel(path) else _imports_of(read_source(path)):
                 waiting += _paths_of(name, known)
     return sorted(needed - {MAIN})
+
+
+@functools.cache
+def _imports_of(source: str) -> tuple[str, ...]:
+    return tuple(imported_names(ast.parse(source)))
 
 
 def imported_names(node: ast.AST) -> Iterator[str]:
@@ -47,6 +57,7 @@ def _paths_of(name: str, known: set[str]) -> list[str]:
     return [path for stem in stems for path in (f"{stem}/__init__.py", f"{stem}.py") if path in known]
 
 
+@functools.cache
 def without_native_code(source: str) -> str:
     """For a MicroPython that has no native emitter. Line numbers stay as they were."""
     lines = source.split("\n")

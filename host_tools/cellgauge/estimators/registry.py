@@ -38,9 +38,13 @@ def _published(summary: str, module: str, *settings: str) -> Method:
 _KALMAN = ("p0", "q", "r")
 
 _GAUGE = Backend("gauge", "cellgauge.estimators.gauge:gauge")
+_GAUGE_FIXED = Backend("gauge_fixed", "cellgauge.estimators.gauge_fixed:gauge_fixed")
 
 METHODS = {
-    "gauge": Method("learns resistance, capacity and the sensor's offset", {"ulab": _GAUGE, "numpy": _GAUGE}),
+    "gauge": Method(
+        "learns resistance, capacity and the sensor's offset",
+        {"fixed": _GAUGE_FIXED, "ulab": _GAUGE, "numpy": _GAUGE},
+    ),
     "coulomb": _published("counts charge, and nothing more", "coulomb"),
     "ekf": _published("EKF on two RC branches", "ekf", *_KALMAN),
     "ukf": _published("unscented filter on one RC branch", "ukf", *_KALMAN),

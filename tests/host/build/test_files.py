@@ -42,7 +42,7 @@ def test_all_the_firmware_compiles_to_the_format_of_micropython_1_23(architectur
     headers = set()
     for module in MODULES:
         files = firmware_files(module, architecture)
-        assert len(files) == len(needed_modules(module)) + 1
+        assert len(files) == len(needed_modules(module, expanded=True)) + 1
         headers |= {content[:3] for path, content in files.items() if path != "main.py"}
     bytecode_only, native = b"M\x06\x00", b"M\x06" + bytes([code << 2 | 3])
     assert headers == {bytecode_only, native}

@@ -1,0 +1,90 @@
+"""Arithmetic in 32-bit integers, for kernels. A number "in Q20" is stored times 2**20.
+
+The build flattens each viper function of a module named `kernel`, with all that it calls, so none of
+these is a call on a board. Elsewhere they run as they stand, and give the same bits.
+"""
+
+from bms.native import ptr32
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+
+def view(words: "Any", start: int) -> ptr32:
+    """The words from `start` on. In viper this becomes an addition."""
+    return ptr32(memoryview(words)[start:])
+
+
+def clamp(value: int, least: int, most: int) -> int:
+    if value < least:
+        return least
+    if value > most:
+        return most
+    return value
+
+
+def mul(a: int, b: int, shift: int) -> int:
+    """a * b / 2**shift, to about one unit. The shift is even and at most 30; |a| + |b| is below 2**31."""
+    return _long_product(a, b, shift // 2, (1 << shift // 2) - 1)
+
+
+def _long_product(a: int, b: int, bits: int, low: int) -> int:
+    """Long multiplication in two digits, less the product of the low digits."""
+    return (a >> bits) * (b >> bits) + (
+        (a >> bits) * (b & low) + (a & low) * (b >> bits) + (low + 1 >> 1) >> bits
+    )
+
+
+def scale(a: int, small: int, shift: int) -> int:
+    """a * small / 2**shift, rounded. Cheaper than `mul`, but |small| must be below 2**(31 - shift)."""
+    return (a >> shift) * small + ((a & (1 << shift) - 1) * small + (1 << shift - 1) >> shift)
+
+
+def mul_carrying(a: int, b: int, shift: int, rest: int) -> "tuple[int, int]":
+    """As `mul`, but exact: the quotient and remainder of (a * b + rest) / 2**shift."""
+    return _exact_product(a, b, shift // 2, (1 << shift // 2) - 1, rest)
+
+
+def _exact_product(a: int, b: int, bits: int, low: int, rest: int) -> "tuple[int, int]":
+    lowest = (a & low) * (b & low) + rest
+    middle = (a >> bits) * (b & low) + (a & low) * (b >> bits) + (lowest >> bits)
+    return (a >> bits) * (b >> bits) + (middle >> bits), (middle & low) << bits | lowest & low
+
+
+def bit_length(value: int) -> int:
+    """Of a value that is not negative."""
+    length, step = 0, 16
+    while step:
+        if value >> step:
+            value >>= step
+            length += step
+        step >>= 1
+    return length + value
+
+
+def shifted(value: int, left: int) -> int:
+    """value * 2**left, rounded, for either sign of `left`."""
+    if left >= 0:
+        return value << left
+    return (value >> min(-1 - left, 31)) + 1 >> 1
+
+
+def ratio(top: int, bottom: int, shift: int) -> int:
+    """top / bottom * 2**shift, to 15 bits. `bottom` is positive, and |top| is below 2**30."""
+    up = 30 - bit_length(abs(top))
+    down = max(bit_length(bottom) - 15, 0)
+    return shifted((top << up) // ((bottom >> down) + ((bottom << 1 >> down) & 1)), shift - up - down)
+
+
+def root(value: int, shift: int) -> int:
+    """The square root of value * 2**shift, to 15 bits. The value is below 2**30; a negative one counts as 0."""
+    if value <= 0:
+        return 0
+    up = 30 - bit_length(value)
+    up += (up ^ shift) & 1
+    value <<= up
+    # The first guess is within 5 %, so two of Newton's steps are enough.
+    guess = (value >> 16) + 16000
+    guess = guess + value // guess >> 1
+    return shifted(guess + value // guess + 1 >> 1, shift - up >> 1)
