@@ -78,7 +78,7 @@ def ratio(top: int, bottom: int, shift: int) -> int:
 
 
 def root(value: int, shift: int) -> int:
-    """The square root of value * 2**shift, to 15 bits. The value is below 2**30; a negative one counts as 0."""
+    """The square root of value * 2**shift, to 15 bits, or 0 if negative. The value is below 2**30."""
     if value <= 0:
         return 0
     up = 30 - bit_length(value)

@@ -25,7 +25,7 @@ class NotInlinable(Exception):
 
 
 def flatten(function: Function, replacements: Mapping[Function, Function], pointer_makers: set[str]) -> str:
-    """The source of the flat function. `replacements` are inlined in place of the functions they stand for."""
+    """The source of the flat function. `replacements` are inlined in place of their keys."""
     tree = copy.copy(_parse(function))
     scope: Scope = {name: ast.Name(name) for name in _parameters(tree) + _assigned(tree)}
     results: list[ast.expr] = [ast.Name("_result")] if _result_count(function) else []

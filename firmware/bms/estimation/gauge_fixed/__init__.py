@@ -3,7 +3,7 @@
 from array import array
 from binascii import a2b_base64
 
-from bms.estimation.base import Estimator, Memory, Sample, zeros
+from bms.estimation.base import Estimator, Memory, zeros
 from bms.estimation.gauge_fixed import kernel
 
 TYPE_CHECKING = False
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 def _words(text: str) -> "array[int]":
-    return array("i", bytearray(a2b_base64(text)))
+    return array("i", bytearray(a2b_base64(text.encode())))
 
 
 class Filter(Estimator):

@@ -78,7 +78,7 @@ def _square(volts: int, up: int) -> int:
 def _load(
     pack: ptr32, tables: ptr32, cell: ptr32, row: int, warmth: int, soc: int
 ) -> "tuple[int, int, int, int]":
-    """The voltage across R0 and across the branches; and how unsure the branches' past is: all, and the quick."""
+    """The voltages across R0 and the branches, then the sigma of the past in all and in the quick ones."""
     mean = view(pack, at.MEAN)
     lagging = mean[at.NOW_BRANCH + 2 * pack[at.LAG_BRANCH]]
     surface = (soc >> 8) + mul(lag_per_current(pack, tables, row, warmth), lagging, 28)  # Q20

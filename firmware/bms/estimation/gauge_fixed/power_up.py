@@ -79,7 +79,7 @@ def _range(
 ) -> int:
     """Puts in VECTOR the lowest and highest SOC that explain the voltage of a cell near `soc`.
 
-    That is after the likeliest past, or after any ordinary one. Returns how surely the range reaches full, Q15.
+    That is after the likeliest past, or any ordinary one. Returns how surely the range reaches full, Q15.
     """
     read(pack, tables, cell, row, warmth, soc, at.HYSTERESIS, pack[at.COLUMN_WORDS])
     values = view(pack, at.READ)
