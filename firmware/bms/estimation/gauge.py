@@ -61,9 +61,14 @@ class Filter(Estimator):
         past = Past(c, current_c, np.full(1, np.mean(soc)))
         self._past_c, self._past_sigma_c = float(past.current_c[0]), float(past.sigma_c[0])
         self._past_load, self._age_s = float(past.load[0]), 0.0
-        middle = _within(stored.hysteresis_ppm / FULL_PPM, 1) if all(unchanged) else float(past.hysteresis[0])
+        middle = float(past.hysteresis[0])
+        if all(unchanged):
+            middle = _within(stored.hysteresis_ppm / FULL_PPM, 1)
+            self._past_sigma_c = max(self._past_sigma_c, c["restart_past_sigma_c"])
         # The lowest and the highest that the hysteresis can be. They meet as charge moves one way.
         self._low, self._high = middle - (1 - abs(middle)), middle + (1 - abs(middle))
+        # Trails the hysteresis. The distance between them is how much of a turn may be unfinished.
+        self._settled = 0.0
         self._branch_c, self._from_past = np.zeros(self._tables.branches), np.ones(self._tables.branches)
         self._open_window()
 
@@ -77,12 +82,14 @@ class Filter(Estimator):
                 wear[cell] = self._one_c_ma / stored.capacity_mah[cell]
                 if unchanged[cell] and stored.capacity_sigma_ppm[cell] > 0:
                     wear_sigma[cell] = min(stored.capacity_sigma_ppm[cell] / FULL_PPM, c["wear_sigma_most"])
+                elif not unchanged[cell]:  # it may be another cell
+                    wear_sigma[cell] = min(max(wear_sigma[cell], abs(wear[cell] - 1)), c["wear_sigma_most"])
         offset_sigma_c = c["offset_sigma_c"]
         if stored.offset_sigma_ua > 0:
             stored_c = stored.offset_sigma_ua / 1000 / self._one_c_ma
             offset_sigma_c = min(stored_c + c["offset_restart_c"], offset_sigma_c)
         sigmas = [sigma, 1.0, model["resistance_sigma"], wear_sigma, offset_sigma_c]
-        return Cells(model, self._tables, soc, resistance, wear, sigmas)
+        return Cells(model, self._tables, soc, resistance, wear, sigmas, np.array(unchanged))
 
     def update(self, sample: Sample) -> None:
         window_ms = self._constants["window_ms"]
@@ -140,7 +147,12 @@ class Filter(Estimator):
         window.branch_c = (sums.branch_c + sums.from_past * self._past_c) / sums.count
         window.past_c = sums.from_past * (self._past_sigma_c / sums.count)
         window.hysteresis = sums.hysteresis / sums.count
-        window.hysteresis_sigma = (self._high - self._low) / 2
+        self._settled += (window.hysteresis - self._settled) * min(
+            abs(self._moved) / c["turn_lasts_charge"], 1
+        )
+        self._settled /= 1 + window.hours / c["turn_relaxes_hours"]
+        unfinished = c["turn_share"] * abs(window.hysteresis - self._settled)
+        window.hysteresis_sigma = (self._high - self._low) / 2 + unfinished
         window.gap, window.learn = sample.gap, self._learn
         self._tables.set_temperature(np.array(sample.temperature_cdegc) / 100)
         self._offset_c = _within(self._offset_c + self._filters.step(window), c["offset_most_c"])

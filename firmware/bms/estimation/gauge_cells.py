@@ -46,13 +46,14 @@ class Cells:
         resistance: np.ndarray,
         wear: np.ndarray,
         sigmas: "list[np.ndarray]",
+        doubt: np.ndarray,
     ) -> None:
         self._constants, self._lag_branch, self._tables = model["constants"], model["lag_branch"], tables
         count = len(soc)
         # A 32-bit SOC would drop small currents. It is kept as whole ppm, which are exact, and the rest.
         self.soc_ppm, self._rest_ppm = np.zeros(count), np.zeros(count)
         self._error, self.resistance, self.wear = np.zeros(count), resistance, wear
-        self._doubt = np.zeros(count)
+        self._doubt = doubt
         # Views into the covariance, so that one operation does a whole row of every cell's matrix.
         covariance = np.zeros((_STATES * _STATES, count))
         self._rows = [covariance[_STATES * k : _STATES * (k + 1)] for k in range(_STATES)]

@@ -15,7 +15,7 @@ class Past:
     def __init__(self, constants: "dict[str, float]", current_c: float, soc: np.ndarray) -> None:
         c = constants
         load = min(max(abs(current_c) / c["load_from_c"] - 1, 0), 1)
-        direction = load if current_c > 0 else -load
+        direction = load * c["past_charge_share"] if current_c > 0 else -load
         used = np.clip((1 - soc) / c["full_within"], 0.0, 1.0)
         self.hysteresis = used * (direction * c["past_hysteresis"] - 1) + 1
         self.current_c = used * (direction * c["past_c"])
@@ -31,14 +31,16 @@ class FirstSample:
         self._voltage_v, self._current_c = voltage_v, current_c
 
     def believe(self, memory: "Memory | None") -> "tuple[np.ndarray, np.ndarray, list[bool]]":
-        """SOC, its sigma, and which cells are as they were stored. The surer source wins, unless refuted."""
+        """SOC, its sigma, and which cells are as they were stored. A stored SOC stands unless refuted."""
         c = self._constants
         soc, sigma = self._from_voltage()
         unchanged = [False] * len(soc)
         if memory is None:
             return soc, sigma, unchanged
         stored = np.clip(np.array(memory.soc_ppm) / FULL_PPM, 0.0, 1.0)
-        low, high = self._allowed_near(stored)
+        # At the voltage's own SOC: near empty, the model's error is large enough to excuse anything.
+        error_v = self._tables.read(ERROR, soc)
+        low, high = self._allowed_near(stored, memory.hysteresis_ppm / FULL_PPM, error_v)
         for cell, sigma_ppm in enumerate(memory.sigma_ppm):
             known = sigma_ppm > 0
             stored_sigma = (min(sigma_ppm / FULL_PPM, 1) ** 2 + c["gap_sigma"] ** 2) ** 0.5
@@ -46,30 +48,27 @@ class FirstSample:
             if low[cell] - slack <= stored[cell] <= high[cell] + slack:
                 unchanged[cell] = known
                 stored_sigma = stored_sigma if known else c["guess_sigma"]
-                if stored_sigma < sigma[cell]:
+                if known or stored_sigma < sigma[cell]:
                     soc[cell], sigma[cell] = stored[cell], stored_sigma
         return soc, sigma, unchanged
 
-    def _load_at(self, soc: np.ndarray) -> "tuple[np.ndarray, np.ndarray, np.ndarray]":
-        """The instant drop, the branches' voltage at 1 C, and the variance that every past leaves."""
+    def _load_at(self, soc: np.ndarray) -> "tuple[np.ndarray, np.ndarray]":
+        """The instant drop, and the branches' voltage at 1 C."""
         read = self._tables.read
         branch_v = [read(FIRST_BRANCH + branch, soc) for branch in range(self._tables.branches)]
         # The quickest branch is taken to be half-way to the present current.
         drop_v = (read(OHMIC, soc) + branch_v[0] / 2) * self._current_c
-        return (
-            drop_v,
-            sum(branch_v),
-            read(ERROR, soc) ** 2 + (drop_v * self._constants["first_drop_sigma"]) ** 2,
-        )
+        return drop_v, sum(branch_v)
 
     def _from_voltage(self) -> "tuple[np.ndarray, np.ndarray]":
         c, tables = self._constants, self._tables
         soc = np.full(len(self._voltage_v), _FIRST_TRY_SOC)
         for _ in range(_PASSES):
             past = Past(c, self._current_c, soc)
-            drop_v, slow_v, variance = self._load_at(soc)
+            drop_v, slow_v = self._load_at(soc)
             hysteresis_v = tables.read(HYSTERESIS, soc)
             ocv_v = self._voltage_v - drop_v - slow_v * past.current_c - hysteresis_v * past.hysteresis
+            variance = tables.read(ERROR, soc) ** 2 + (drop_v * c["first_drop_sigma"]) ** 2
             variance += (slow_v * past.sigma_c) ** 2 + (hysteresis_v * (1 - abs(past.hysteresis))) ** 2
             reach_v = np.sqrt(variance) * c["range_sigmas"]
             low, high = tables.soc_at(ocv_v - reach_v), tables.soc_at(ocv_v + reach_v)
@@ -81,11 +80,16 @@ class FirstSample:
         sigma = full * (1 - low) * c["full_share"] + (1 - full) * (high - low) * c["range_share"]
         return soc, np.minimum(np.sqrt(sigma * sigma + c["start_sigma_least"] ** 2), c["soc_sigma_most"])
 
-    def _allowed_near(self, soc: np.ndarray) -> "tuple[np.ndarray, np.ndarray]":
-        """The SOCs at which some ordinary past would explain the voltage, with the circuit as at `soc`."""
+    def _allowed_near(
+        self, soc: np.ndarray, hysteresis: float, error_v: np.ndarray
+    ) -> "tuple[np.ndarray, np.ndarray]":
+        """The SOCs that fit the voltage after a load in the direction that the hysteresis recalls."""
         c, tables = self._constants, self._tables
-        drop_v, slow_v, variance = self._load_at(soc)
-        variance += (slow_v * Past(c, self._current_c, soc).sigma_c) ** 2
-        reach_v = np.sqrt(variance) * c["stored_sigmas"] + tables.read(HYSTERESIS, soc)
+        drop_v, slow_v = self._load_at(soc)
+        reach_v = np.sqrt(error_v**2 + (drop_v * c["first_drop_sigma"]) ** 2) * c["stored_sigmas"]
+        left_v = tables.read(HYSTERESIS, soc) + slow_v * (c["restart_c"] + abs(self._current_c))
+        above, below = (min(max(1 + side * hysteresis, c["restart_least"]), 1) for side in (1, -1))
         ocv_v = self._voltage_v - drop_v
-        return tables.soc_at(ocv_v - reach_v), tables.soc_at(ocv_v + reach_v)
+        return tables.soc_at(ocv_v - reach_v - left_v * above), tables.soc_at(
+            ocv_v + reach_v + left_v * below
+        )

@@ -36,6 +36,11 @@ class Constants:
     # The model's error is forgotten over this time, or over this much charge.
     error_lasts_hours: float = 24.0
     error_lasts_charge: float = 0.1
+    # After the current turns, this share of the hysteresis' move is in doubt, for this much charge.
+    turn_share: float = 0.5
+    turn_lasts_charge: float = 0.1
+    # The same doubt builds up over a rest of this length, in which hysteresis may fade.
+    turn_relaxes_hours: float = 48.0
     # The model's own error along the SOC axis, which counts where the OCV is steep.
     curve_sigma: float = 0.006
     # Added to the SOC's variance after time with the board off.
@@ -58,7 +63,7 @@ class Constants:
     slope_least_v: float = 0.005
 
     # A misfit beyond this many sigmas raises the doubt, by up to this much for each window.
-    doubt_sigmas: float = 3.5
+    doubt_sigmas: float = 2.3
     doubt_step: float = 0.25
     # Full doubt adds up to this much to the SOC's sigma, and this share of that to the wear's.
     reopen_most: float = 0.15
@@ -69,7 +74,9 @@ class Constants:
     # A load is taken to have been flowing before, at this mean current and with this hysteresis.
     past_c: float = 0.35
     past_hysteresis: float = 0.85
-    past_sigma_at_rest_c: float = 0.05
+    # A charging current counts for this share of that, as it may be a moment of braking.
+    past_charge_share: float = 0.2
+    past_sigma_at_rest_c: float = 0.1
     past_sigma_under_load_c: float = 0.33
     # That mean then gives way to this share of the mean seen since. The assumption weighs this long.
     past_follows: float = 0.6
@@ -87,6 +94,11 @@ class Constants:
     full_share: float = 0.4
     # A stored SOC is kept if it lies within this many sigmas of what the voltage allows.
     stored_sigmas: float = 3.0
+    # A restart may follow a load of this much more than the present one, in the direction that the stored
+    # hysteresis recalls, or this share of it in the other. The filter gives that load this sigma.
+    restart_c: float = 0.8
+    restart_least: float = 0.2
+    restart_past_sigma_c: float = 0.2
     guess_sigma: float = 0.2
     offset_sigma_c: float = 0.015
     # Added to the sigma of a stored offset.

@@ -33,10 +33,12 @@ class Window:
 
 
 class Cell:
-    def __init__(self, model: Model, state: Floats, sigmas: Floats, temperature_c: float) -> None:
+    def __init__(
+        self, model: Model, state: Floats, sigmas: Floats, temperature_c: float, doubt: float
+    ) -> None:
         self._model, self._constants = model, model.constants
         self.state, self.covariance = state, np.diag(sigmas**2)
-        self._doubt = 0.0
+        self._doubt = doubt
         self.inside: dict[tuple[str, str], float] = {}
         self._bound()
         self.ohmic_v = model.at(temperature_c).ohmic_v(state[SOC]) * self.state[RESISTANCE]

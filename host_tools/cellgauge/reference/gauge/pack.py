@@ -22,11 +22,14 @@ class Gauge:
 
         self._past = Past.assumed(model, current_c, float(np.mean([soc for soc, _, _ in starts])))
         self._past_c, self._age_s = self._past.current_c, 0.0
-        hysteresis = self._past.hysteresis
+        hysteresis, self._past_sigma_c = self._past.hysteresis, self._past.sigma_c
         if stored and all(unchanged for _, _, unchanged in starts):
             hysteresis = float(np.clip(stored.hysteresis, -1, 1))
+            self._past_sigma_c = max(self._past_sigma_c, c.restart_past_sigma_c)
         # The lowest and the highest that it can be. They meet once enough charge has moved one way.
         self.hysteresis = hysteresis + np.array([-1, 1]) * (1 - abs(hysteresis))
+        # Trails the hysteresis. The distance between them is how much of a turn may be unfinished.
+        self._settled = 0.0
         self._branch_c, self._from_past = np.zeros(len(model.tau_s)), np.ones(len(model.tau_s))
         self._open_window()
 
@@ -42,9 +45,11 @@ class Gauge:
             state[WEAR] = model.capacity_ah / stored.capacity_ah[cell]
             if unchanged and stored.capacity_sigma[cell] > 0:
                 sigmas[WEAR] = min(stored.capacity_sigma[cell], c.wear_sigma_most)
+            elif not unchanged:  # it may be another cell
+                sigmas[WEAR] = min(max(sigmas[WEAR], abs(state[WEAR] - 1)), c.wear_sigma_most)
         if stored and stored.offset_sigma_c > 0:
             sigmas[OFFSET] = min(stored.offset_sigma_c + c.offset_restart_c, c.offset_sigma_c)
-        return Cell(model, state, sigmas, first.temperature_c[cell])
+        return Cell(model, state, sigmas, first.temperature_c[cell], doubt=float(unchanged))
 
     def _open_window(self) -> None:
         self._elapsed_ms = self._counted_ms = 0
@@ -85,16 +90,19 @@ class Gauge:
         self._age_s = min(self._age_s + elapsed_s, _LONGEST_MEAN_S)
         seen_c = self._past.load * c.past_follows * self._moved * 3600 / max(elapsed_s, c.window_ms / 1000)
         self._past_c += (seen_c - self._past_c) * min(elapsed_s / (c.past_weighs_s + self._age_s), 1)
+        hours = self._elapsed_ms / _MS_PER_HOUR
+        self._settled += (hysteresis - self._settled) * min(abs(self._moved) / c.turn_lasts_charge, 1)
+        self._settled /= 1 + hours / c.turn_relaxes_hours
         window = Window(
-            hours=self._elapsed_ms / _MS_PER_HOUR,
+            hours=hours,
             counted_hours=self._counted_ms / _MS_PER_HOUR,
             since_mean=self._moved - moved,
             current_c=current_c,
             branch_c=branch_c + from_past * self._past_c,
             from_past=from_past,
-            past_sigma_c=self._past.sigma_c,
+            past_sigma_c=self._past_sigma_c,
             hysteresis=hysteresis,
-            hysteresis_sigma=(self.hysteresis[1] - self.hysteresis[0]) / 2,
+            hysteresis_sigma=np.ptp(self.hysteresis) / 2 + c.turn_share * abs(hysteresis - self._settled),
             gap=last.gap,
             learn=self._learn,
         )

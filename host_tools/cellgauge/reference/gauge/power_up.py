@@ -28,7 +28,7 @@ class Past:
     def assumed(cls, model: Model, current_c: float, soc: float) -> "Past":
         c = model.constants
         load = _share(abs(current_c) / c.load_from_c - 1)
-        direction = load * np.sign(current_c)
+        direction = load * (c.past_charge_share if current_c > 0 else -1)
         used = _share((1 - soc) / c.full_within)
         return cls(
             hysteresis=used * direction * c.past_hysteresis + (1 - used),
@@ -75,21 +75,21 @@ class _FirstSample:
         sigma = full * c.full_share * (1 - low) + (1 - full) * c.range_share * (high - low)
         return soc, min(float(np.hypot(sigma, c.start_sigma_least)), c.soc_sigma_most)
 
-    def allows(self, soc: float, sigma: float) -> bool:
-        """Whether any ordinary past would explain the voltage at about this SOC."""
+    def allows(self, soc: float, sigma: float, hysteresis: float, error_v: float) -> bool:
+        """Whether the voltage fits this SOC after a load in the direction that the hysteresis recalls."""
         c, curves = self._constants, self._curves
         drop_v = self._drop_v(soc)
-        slow_v = curves.branch_v(soc).sum() * Past.assumed(self._model, self._current_c, soc).sigma_c
-        doubts_v = (curves.error_v(soc), c.first_drop_sigma * drop_v, slow_v)
-        reach_v = c.stored_sigmas * float(np.linalg.norm(doubts_v)) + curves.hysteresis_v(soc)
-        low, high = (curves.soc_at(self._voltage_v - drop_v + side * reach_v) for side in (-1, 1))
+        reach_v = c.stored_sigmas * float(np.hypot(error_v, c.first_drop_sigma * drop_v))
+        left_v = curves.hysteresis_v(soc) + curves.branch_v(soc).sum() * (c.restart_c + abs(self._current_c))
+        above_v, below_v = reach_v + left_v * np.clip([1 + hysteresis, 1 - hysteresis], c.restart_least, 1)
+        low, high = (curves.soc_at(self._voltage_v - drop_v + shift_v) for shift_v in (-above_v, below_v))
         return low - c.range_sigmas * sigma <= soc <= high + c.range_sigmas * sigma
 
 
 def first_soc(
     model: Model, reading: Reading, cell: int, current_c: float, stored: Stored | None
 ) -> tuple[float, float, bool]:
-    """SOC, its sigma, and whether the cell is as it was stored. The surer source wins, unless refuted."""
+    """SOC, its sigma, and whether the cell is as it was stored. A stored SOC stands unless it is refuted."""
     c = model.constants
     first = _FirstSample(model, reading, cell, current_c)
     soc, sigma = first.soc_and_sigma()
@@ -98,6 +98,8 @@ def first_soc(
     known = stored.sigma[cell] > 0
     stored_soc = _share(stored.soc[cell])
     stored_sigma = float(np.hypot(min(stored.sigma[cell], 1), c.gap_sigma)) if known else c.guess_sigma
-    if not first.allows(stored_soc, stored_sigma if known else 0):
+    # At the voltage's own SOC: near empty, the model's error is large enough to excuse anything.
+    error_v = model.at(reading.temperature_c[cell]).error_v(soc)
+    if not first.allows(stored_soc, stored_sigma if known else 0, stored.hysteresis, error_v):
         return soc, sigma, False
-    return (stored_soc, stored_sigma, known) if stored_sigma < sigma else (soc, sigma, known)
+    return (stored_soc, stored_sigma, known) if known or stored_sigma < sigma else (soc, sigma, False)
