@@ -6,7 +6,9 @@ import time
 from collections import deque
 from collections.abc import Iterator
 
+from bms.estimation.base import FULL_PPM
 from cellgauge.device.hil import HilSession
+from cellgauge.device.history import BoardStatus, LoggedFault, logged_fault_from, names_in, status_from
 from cellgauge.device.lines import Line, LineSplitter, decode, encode
 from cellgauge.device.messages import BoardInfo, Frame
 from cellgauge.device.parser import frame_from, info_from
@@ -48,6 +50,32 @@ class Client:
 
     def describe(self) -> BoardInfo:
         return info_from(self.request("info")[0])
+
+    def status(self) -> BoardStatus:
+        return status_from(self.request("status"))
+
+    def fault_log(self) -> list[LoggedFault]:
+        """Oldest first."""
+        return [logged_fault_from(line) for line in self.request("log") if line.tag == "entry"]
+
+    def clear(self, fault: str | None = None) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """Clear one fault or all. Returns those that were cleared, and those whose cause still stands."""
+        values = self.request("clear", **({"fault": fault} if fault else {}))[-1].values
+        return names_in(values["cleared"]), names_in(values["standing"])
+
+    def set_soc(self, soc: float, cell: int | None = None) -> tuple[float, ...]:
+        """Set one cell's SOC, or every cell's. Returns what the estimator then makes of each."""
+        which = {} if cell is None else {"cell": cell}
+        values = self.request("set-soc", soc_ppm=round(soc * FULL_PPM), **which)[-1].values
+        return tuple(int(ppm) / FULL_PPM for ppm in values["soc_ppm"].split(","))
+
+    def zero_current(self) -> float:
+        """Returns what the sensor reads at rest, in amperes."""
+        return int(self.request("zero")[-1].values["zero_ua"]) / 1e6
+
+    def stop(self) -> None:
+        """Enter update mode."""
+        self.request("update")
 
     def next_frame(self) -> Frame:
         """The next frame to arrive. Those that came during a request are passed over."""
@@ -105,7 +133,7 @@ class Client:
     def _no_answer(self) -> NoAnswer:
         return NoAnswer(
             f"{self._name}: no answer in {self._timeout_s:g} s."
-            " Check the port, or install the firmware with `cellgauge flash`."
+            " Check the port. `cellgauge resume` starts a stopped board, and `cellgauge flash` installs one."
         )
 
 

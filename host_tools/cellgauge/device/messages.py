@@ -17,6 +17,8 @@ class Frame:
     dropped: int = 0
     faults: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    # As `open_wire:3`, for those of the faults and warnings that have a place.
+    fault_places: tuple[str, ...] = ()
     charge_on: bool | None = None
     discharge_on: bool | None = None
     voltage_v: float | None = None
@@ -39,6 +41,11 @@ class Frame:
     cell_soc_sigma: tuple[float, ...] = ()
     cell_resistance_ohm: tuple[float, ...] = ()
     cell_capacity_ah: tuple[float, ...] = ()
+
+    def place_of(self, fault: str) -> int | None:
+        """The cell, wire, chip or thermistor that a fault or warning is at."""
+        pairs = (word.partition(":") for word in self.fault_places)
+        return next((int(place) for name, _, place in pairs if name == fault and place.isdecimal()), None)
 
 
 @dataclass(frozen=True)
