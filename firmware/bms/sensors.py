@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 VREF2_WORD = const(5)
 _ROOM_CDEGC = const(2500)
+_ZEROING_MS = const(2000)
 
 
 class Readings:
@@ -113,6 +114,11 @@ class Sensors:
         self._probe_of_cell = bytearray(thermistors["of_cell"])
         self._ratios = array("H", thermistors["ratios"])
         self._vbus_divider_1024ths = config["shunt"]["vbus_divider_1024ths"]
+        # What the current sensor reads when nothing flows. It is taken off the current and the charge.
+        self.offset_ua = 0
+        self._offset_rest_nc = 0
+        self._largest_offset_ma = config["shunt"]["largest_offset_ma"]
+        self._idle_ms = self._idle_uas = 0
         self._clock = clock
         self._sampled_ms: "int | None" = None
 
@@ -130,6 +136,19 @@ class Sensors:
         readings.stale_cell_chips = failed
         readings.cells_ok = not failed
         self._measure_probes(unusable)
+        self._follow_idle_current()
+        if self.offset_ua and readings.current_ok:
+            self._take_off_offset()
+
+    def zero_current(self) -> int:
+        """Take the last seconds' mean current for the sensor's offset, and return it in uA."""
+        if self._idle_ms < _ZEROING_MS:
+            raise ValueError(
+                "the current must read under %d mA for 2 s. Disconnect the load and the charger"
+                % self._largest_offset_ma
+            )
+        self.offset_ua = self._idle_uas * 1000 // self._idle_ms
+        return self.offset_ua
 
     def cell_temperatures(self, cdegc: "array[int]") -> None:
         """Give each cell its thermistor's temperature, or room temperature on a board that has none."""
@@ -138,6 +157,27 @@ class Sensors:
             return
         for cell in range(len(cdegc)):
             cdegc[cell] = _ROOM_CDEGC
+
+    def _follow_idle_current(self) -> None:
+        readings = self.readings
+        if not readings.current_ok or abs(readings.current_ma) > self._largest_offset_ma:
+            self._idle_ms = -1
+        elif self._idle_ms < 0:
+            # This period's charge still holds the end of the current.
+            self._idle_ms = self._idle_uas = 0
+        else:
+            if self._idle_ms >= 2 * _ZEROING_MS:
+                self._idle_ms >>= 1
+                self._idle_uas >>= 1
+            self._idle_ms += readings.dt_ms
+            self._idle_uas += readings.charge_uas
+
+    def _take_off_offset(self) -> None:
+        readings, offset_ua = self.readings, self.offset_ua
+        readings.current_ma -= (offset_ua + 500) // 1000
+        rest_nc = offset_ua % 1000 * readings.dt_ms + self._offset_rest_nc
+        readings.charge_uas -= offset_ua // 1000 * readings.dt_ms + rest_nc // 1000
+        self._offset_rest_nc = rest_nc % 1000
 
     def _measure_cells(self, dt_ms: int, unusable: int) -> int:
         readings, monitor, shunt = self.readings, self.monitor, self.shunt

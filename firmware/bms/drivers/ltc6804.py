@@ -112,6 +112,15 @@ def _chips_unlike(words: object, chips: int, frames: object) -> int:
     return found
 
 
+def first_chip(chips: int) -> int:
+    """The number, from 1, of the nearest chip in a mask; -1 if it is empty."""
+    number = 1
+    while chips and not chips & 1:
+        chips >>= 1
+        number += 1
+    return number if chips else -1
+
+
 def config_group(under_100uv: int, over_100uv: int, channels: int = 0) -> bytearray:
     """A sealed configuration: reference on, these levels for the flags, and these channels bleeding."""
     under = under_100uv // 16 - 1
@@ -147,14 +156,18 @@ class Ltc6804:
         self._received = bytearray(8 * chips)
         # In the order of a chain's write: the farthest chip first.
         self._config = bytearray(bytes(config_group(*flag_levels_100uv)) * chips)
+        self._bleeding_config = bytearray(self._config)
         self._received_by_chip = [
             memoryview(self._received)[8 * chip : 8 * chip + 8] for chip in range(chips)
         ]
-        self._config_by_chip = [memoryview(self._config)[8 * at : 8 * at + 8] for at in range(chips)][::-1]
+        self._configs_by_chip = [
+            [memoryview(config)[8 * at : 8 * at + 8] for at in range(chips)][::-1]
+            for config in (self._config, self._bleeding_config)
+        ]
         self._checked_ms: "int | None" = None
         self._retries = _RETRIES
         self._silent = 0
-        self._not_cleared = 0
+        self.not_cleared = 0
         # The clock may idle low until the first transfer, which a selected chip would count as an edge.
         spi.write(b"\xff")
 
@@ -171,7 +184,7 @@ class Ltc6804:
             return self._silent
         if before_ms is not None:
             self.restores += 1
-        self.write_config()
+        self.write_config(False)
         self._clock.sleep_ms(_REFERENCE_MS)
         return self.verify_config()
 
@@ -179,21 +192,26 @@ class Ltc6804:
         return self._read(_RDCFG, 0) | _chips_unlike(self.words, self.chips, self._config)
 
     def set_discharge(self, chip: int, channels: int) -> None:
-        """Choose the channels that bleed from the next `write_config`, which also restarts the timer."""
-        at = 8 * (self.chips - 1 - chip)
-        self._config[at + 4] = channels & 0xFF
-        self._config[at + 5] = channels >> 8 | _HALF_A_MINUTE if channels else 0
-        seal(self._config, at, at + 6)
+        """Choose the channels that bleed from the next `write_config(True)`, which restarts the timer."""
+        config, at = self._bleeding_config, 8 * (self.chips - 1 - chip)
+        config[at + 4] = channels & 0xFF
+        config[at + 5] = channels >> 8 | _HALF_A_MINUTE if channels else 0
+        seal(config, at, at + 6)
 
-    def write_config(self) -> None:
+    def retried(self) -> bool:
+        """Whether the bus has had an error in this period."""
+        return self._retries != _RETRIES
+
+    def write_config(self, bleeding: bool) -> None:
+        """`check_config` expects to find the bleeders off, and turns them off if they are not."""
         if not self._addresses:
             self._open(_WRCFG)
-            self._spi.write(self._config)
+            self._spi.write(self._bleeding_config if bleeding else self._config)
             self._cs(1)
             return
         for chip in range(self.chips):
             self._open(_ADDRESSED | self._addresses[chip] << 11 | _WRCFG)
-            self._spi.write(self._config_by_chip[chip])
+            self._spi.write(self._configs_by_chip[1 if bleeding else 0][chip])
             self._cs(1)
 
     def convert(self, bank: "Bank", command: int) -> int:
@@ -205,8 +223,8 @@ class Ltc6804:
     def clear(self, bank: "Bank") -> None:
         """Clear a bank, and see that it happened: old results have as good a PEC as new ones."""
         self._send(bank[0])
-        self._not_cleared = self._read(bank[1], 0)
-        self._not_cleared |= chips_outside(self.words, self.chips, 0, 3, _CLEARED, _CLEARED)
+        self.not_cleared = self._read(bank[1], 0)
+        self.not_cleared |= chips_outside(self.words, self.chips, 0, 3, _CLEARED, _CLEARED)
 
     def run(self, command: int) -> None:
         """Start a conversion and wait it out; a chain cannot be polled."""
@@ -215,7 +233,7 @@ class Ltc6804:
 
     def fetch(self, bank: "Bank") -> int:
         """Read the results that have been converted since `clear`."""
-        failed = self.read_bank(bank) | self._not_cleared
+        failed = self.read_bank(bank) | self.not_cleared
         return failed | chips_outside(self.words, self.chips, 0, bank[2], 0, _NOT_CONVERTED - 1)
 
     def read_bank(self, bank: "Bank") -> int:

@@ -8,9 +8,12 @@ from typing import Any
 import numpy as np
 
 from bms.drivers import thermistor
+from cellgauge.config.balancing import balancing_config
 from cellgauge.config.board import CHANNELS, Thermistors
+from cellgauge.config.limits import operating_limits
 from cellgauge.config.setup import Setup
 from cellgauge.estimators import estimator_config
+from cellgauge.estimators.pack import pack_model
 
 CONFIG_VERSION = 1
 _ZERO_C_IN_K = 273.15
@@ -18,10 +21,12 @@ _ZERO_C_IN_K = 273.15
 _SETTLING_TIME_CONSTANTS = 10
 # Keeps the firmware's products of a count and this numerator inside a small integer.
 _LARGEST_NUMERATOR = 1000
+# Across the shunt: several times any of the converters' offsets. More than this is a real current.
+_LARGEST_OFFSET_UV = 50
 
 
 def board_config(setup: Setup) -> dict[str, Any]:
-    board = setup.board
+    board, in_force = setup.board, operating_limits(setup.limits, setup.profile.limits)
     return {
         "version": CONFIG_VERSION,
         "cells": setup.series,
@@ -33,6 +38,12 @@ def board_config(setup: Setup) -> dict[str, Any]:
         "shunt": _shunt(setup),
         "thermistors": _thermistors(setup),
         "limits": _limits(setup),
+        "protection": {"mismatch_mv": round(1000 * setup.mismatch_v)},
+        "switches": _switches(setup),
+        "balancing": balancing_config(
+            setup.balancing, board.monitor.bleed_ohm, setup.profile, in_force.voltage_max_v
+        ),
+        "pack_figures": pack_model(setup.profile, in_force),
         "estimator": estimator_config(setup.profile, setup.estimator, setup.backend),
     }
 
@@ -64,6 +75,24 @@ def _shunt(setup: Setup) -> dict[str, Any]:
         "fine_range": setup.shunt_range_mv < shunt.ranges_mv[-1],
         "ma_per_count": [sign * counts_per_ma.denominator, counts_per_ma.numerator],
         "vbus_divider_1024ths": round(1024 * setup.vbus_divider),
+        "largest_offset_ma": _largest_offset_ma(setup),
+    }
+
+
+def _largest_offset_ma(setup: Setup) -> int:
+    return math.ceil(1000 * _LARGEST_OFFSET_UV / setup.board.shunt.resistance_uohm)
+
+
+def _switches(setup: Setup) -> dict[str, Any]:
+    switches = setup.board.switches
+    return {
+        "charge": switches.charge,
+        "discharge": switches.discharge,
+        "precharge": switches.precharge,
+        "precharge_mohm": math.ceil(1000 * switches.precharge_ohm),
+        "precharge_timeout_ms": round(1000 * switches.precharge_timeout_s),
+        # The board's own supply may pass the shunt too.
+        "leak_ma": 200 + 2 * _largest_offset_ma(setup),
     }
 
 

@@ -51,6 +51,8 @@ class LimitSettings(Section):
     """Warns this far before a temperature limit, and clears this far back inside it."""
     temperature_delay_s: float = Field(default=2, ge=0.5, le=60)
     """How long a temperature limit must stay crossed."""
+    mismatch_v: float = Field(default=0.5, ge=0.1, le=10)
+    """How far the sum of the cells may be from the pack's or a monitor's voltage, on top of 1.6 %."""
 
 
 @dataclass(frozen=True)
@@ -103,6 +105,20 @@ def resolve_limits(settings: LimitSettings, cell: CellLimits, source: str) -> Li
         too_cold=temperature("discharge_min_c", 1),
         too_hot_to_charge=temperature("charge_max_c", -1),
         too_cold_to_charge=temperature("charge_min_c", 1),
+    )
+
+
+def operating_limits(limits: Limits, cell: CellLimits) -> CellLimits:
+    """The cell's limits, as the pack's settings have changed them."""
+    return CellLimits(
+        voltage_min_v=limits.undervoltage.trip,
+        voltage_max_v=min(cell.voltage_max_v, round(limits.overvoltage.trip - _CHARGER_TOLERANCE_V, 4)),
+        charge_max_a=limits.charge_overcurrent.trip,
+        discharge_max_a=-limits.discharge_overcurrent.trip,
+        charge_min_c=limits.too_cold_to_charge.trip,
+        charge_max_c=limits.too_hot_to_charge.trip,
+        discharge_min_c=limits.too_cold.trip,
+        discharge_max_c=limits.too_hot.trip,
     )
 
 

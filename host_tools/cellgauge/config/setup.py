@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 from cellgauge.cells.profile import CellProfile, load_profile
+from cellgauge.config.balancing import Balancing
 from cellgauge.config.board import CHANNELS, Board, Probe, Shunt, load_board
 from cellgauge.config.layout import lay_out_addresses, lay_out_channels, lay_out_probes
 from cellgauge.config.limits import Limits, resolve_limits
-from cellgauge.config.pack import Balancing, Pack
+from cellgauge.config.pack import Pack
 from cellgauge.config.pins import check_pins
 from cellgauge.documents import check_document
 from cellgauge.errors import UserError
@@ -27,6 +28,7 @@ class Setup:
     estimator: str
     backend: str
     limits: Limits
+    mismatch_v: float
     balancing: Balancing
     # For each chip, the channel of each of its cells.
     channels: list[list[int]]
@@ -64,6 +66,7 @@ def make_setup(
         estimator=choice.name,
         backend=choice.backend,
         limits=limits,
+        mismatch_v=pack.limits.mismatch_v,
         balancing=pack.balancing,
         channels=channels,
         addresses=lay_out_addresses(board.monitor, len(channels), board_source),

@@ -110,7 +110,7 @@ def test_the_farthest_chip_is_written_first_and_bleeding_arms_the_timer():
     wire = Wire()
     monitor = wire.monitor(chips=2)
     monitor.set_discharge(1, 0x801)
-    monitor.write_config()
+    monitor.write_config(True)
     frame = bytes.fromhex(wire.frames[0])
     assert frame[:10] == bytes.fromhex("00 01 3D 6E FC D5 16 A4 01 18")
     assert frame[12:18] == bytes.fromhex("FC D5 16 A4 00 00")

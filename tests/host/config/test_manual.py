@@ -5,9 +5,9 @@ import tomllib
 import pytest
 
 from cellgauge.config import Board, Pack, board, load_board, make_setup
+from cellgauge.config.balancing import Balancing
 from cellgauge.config.layout import preferred_channels
 from cellgauge.config.limits import LimitSettings
-from cellgauge.config.pack import Balancing
 from cellgauge.config.pins import wires
 from cellgauge.resources import BOARDS_DIR
 from support.cells import simple_profile

@@ -1,0 +1,1 @@
+"""Keeps the pack inside its limits: the faults, what finds them, and the switches that they open."""
