@@ -2,10 +2,13 @@
 
 import gc
 import json
+import os
 import select
 import sys
 import time
 
+import machine
+import micropython
 from machine import I2C, SPI, Pin
 
 TYPE_CHECKING = False
@@ -43,17 +46,39 @@ def read_config() -> "dict[str, Any]":
 
 
 def main() -> None:
+    from bms.safety.switches import open_switches
+    from bms.storage.files import Files
+
+    config, files = read_config(), Files(open, os.remove)
+    open_switches(config, output_pin)
+    if files.stay_stopped():
+        print("cellgauge is stopped, with its switches open. `cellgauge resume` starts it.")
+        return
+
     from bms.link.port import Port
     from bms.loop import Loop
     from bms.sensors import Sensors
 
-    config = read_config()
+    board: Any = machine
     clock: Any = time
     sensors = Sensors(config, open_spi(config["spi"]), open_i2c(config["i2c"]), output_pin, clock)
     readable, writable = watch(sys.stdin, select.POLLIN), watch(sys.stdout, select.POLLOUT)
     port = Port(sys.stdin.buffer, readable, sys.stdout.buffer, writable)
-    Loop(config, sensors, port, clock, gc.collect).run()
+    loop = Loop(config, sensors, output_pin, port, files, clock, gc.collect)
+    if not loop.keeper.start(after_watchdog=board.reset_cause() == board.WDT_RESET):
+        sensors.sample()  # writes the monitors' configuration, and so ends any bleeding
+        print("cellgauge keeps failing, and stays stopped with its switches open.", *loop.keeper.notes)
+        return
+
+    # After an exception nothing feeds the watchdog, so it restarts the board.
+    loop.run(board.Timer(-1 if sys.platform == "rp2" else 0), board.WDT)
+    board.reset()  # the one way to stop the watchdog
 
 
 if __name__ == "__main__":
-    main()
+    # The console tells a Ctrl-C from a byte of noise. MicroPython cannot.
+    micropython.kbd_intr(-1)
+    try:
+        main()
+    finally:
+        micropython.kbd_intr(3)

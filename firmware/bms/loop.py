@@ -1,12 +1,18 @@
-"""The main loop: sample, estimate, report, then serve the port until the next sample is due."""
+"""The main loop: sample, protect, estimate, balance, report, save. The port gets the time left over."""
 
-from bms.estimation.base import load
+from micropython import const
+
+from bms.balancing import Balancer
 from bms.link.commands import Commands
 from bms.link.console import Console
 from bms.link.hil import Hil, longest_command_bytes
 from bms.link.outbox import Outbox
 from bms.link.telemetry import longest_frame_bytes, write_frame
 from bms.meter import Meter
+from bms.pacer import Pacer
+from bms.safety.faults import ESTIMATOR_FAILED, SAVE_FAILED
+from bms.safety.protection import Protection
+from bms.storage.keeper import Keeper
 from bms.tracker import Tracker
 
 TYPE_CHECKING = False
@@ -14,9 +20,12 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-    from bms.estimation.base import Estimator
+    from bms.drivers.ports import Pin
     from bms.link.port import Port
     from bms.sensors import Sensors
+    from bms.storage.files import Files
+
+_LAST_REPLY_MS = const(200)
 
 
 class Loop:
@@ -24,56 +33,99 @@ class Loop:
         self,
         config: "dict[str, Any]",
         sensors: "Sensors",
+        output_pin: "Callable[[int, int], Pin]",
         port: "Port",
+        files: "Files",
         clock: "Any",
         collect: "Callable[[], Any]",
     ) -> None:
-        def make_estimator(cells: int) -> "Estimator":
-            return load(config["estimator"]["module"], config["estimator"]["model"], cells)
-
-        cells, pace = config["cells"], config.get("loop", {})
-        self._sample_ms = pace.get("sample_ms", 100)
-        self._samples_per_report = pace.get("report_ms", 1000) // self._sample_ms
-        self._samples_until_report = 0
-        self._sensors = sensors
-        self._clock = clock
-        self._collect = collect
-        self.reports: int = 0
+        cells = config["cells"]
+        self._clock, self._files = clock, files
+        self._stopped = False
+        self.sensors: Sensors = sensors
         self.readings: Any = sensors.readings
+        self.protection: Protection = Protection(config, sensors, output_pin)
+        self.balancer: Balancer = Balancer(config, sensors, clock, self.protection)
+        self.pacer: Pacer = Pacer(config, clock, self.protect, self.make_safe, collect)
         self.meter: Meter = Meter()
         self.outbox: Outbox = Outbox(port, longest_frame_bytes(cells, len(self.readings.probe_cdegc)))
-        self.tracker: Tracker = Tracker(make_estimator, sensors, self.meter, self.outbox.notice)
-        self.hil = Hil(make_estimator, cells)
+        self.tracker: Tracker = Tracker(config, self)
+        self.keeper: Keeper = Keeper(config, files, self)
+        self.hil: Hil = Hil(self.tracker.make_estimator, cells, self.pacer)
         commands = Commands(self, config)
-        self.console = Console(
+        self.console: Console = Console(
             port, self.outbox, clock, longest_command_bytes(cells), commands.queries, commands.actions
         )
 
-    def step(self) -> None:
-        readings = self.readings
-        if not (self.hil.active and self._samples_until_report):
-            self._sensors.sample()
-            self.meter.add(readings.dt_ms, readings.charge_uas)
-            self.hil.pass_time(readings.dt_ms)
-        if not self._samples_until_report:
-            self._samples_until_report = self._samples_per_report
-            self.tracker.step()
-            write_frame(self.outbox, self)
-            self.reports += 1
-            self._collect()
-        self._samples_until_report -= 1
+    def protect(self) -> None:
+        """Once in every period, whatever else is going on."""
+        readings, tripped = self.readings, 0
+        if self.hil.active or self._stopped:
+            self.make_safe()
+            self.hil.pass_time(self.pacer.period_ms)
+            if not self.pacer.report_due:
+                return
+            self.sensors.sample()
+        else:
+            self.balancer.pause()
+            self.sensors.sample()
+            tripped = self.protection.step()
+            self.balancer.resume()
+        self.meter.add(readings.dt_ms, readings.charge_uas, readings.current_ok and not readings.saturated)
+        if tripped:
+            self.keeper.log_trips(tripped)
 
-    def run(self) -> None:
-        clock, period_ms = self._clock, self._sample_ms
-        due_ms = clock.ticks_ms()
-        while True:
-            self.step()
-            # After an overrun, sample at once, but do not try to make up for the periods missed.
-            periods = max(clock.ticks_diff(clock.ticks_ms(), due_ms) // period_ms, 1)
-            due_ms = clock.ticks_add(due_ms, periods * period_ms)
-            self.console.serve(due_ms)
+    def step(self) -> None:
+        pacer = self.pacer
+        pacer.beat()
+        reporting = pacer.report_due
+        if reporting:
+            self.tracker.step()
+            self.balancer.plan(None if self.hil.active else self.tracker.estimator)
+            write_frame(self.outbox, self)
+            self.keeper.review()
+            pacer.end_report()
+        if self.keeper.saving and not self.hil.active and (pacer.always_reports or not reporting):
+            self.keeper.save_some()
+
+    def run(self, timer: "Any", make_watchdog: "Any") -> None:
+        """Returns once it has been stopped. However it ends, the switches are open and nothing bleeds."""
+        pacer, console, clock = self.pacer, self.console, self._clock
+        try:
+            pacer.start(timer, make_watchdog)
+            while not self._stopped:
+                self.step()
+                console.serve(pacer.due_ms)
+                if console.ctrl_c.pressed(pacer.period_ms):
+                    raise KeyboardInterrupt
+        except KeyboardInterrupt:
+            self.stop(until_resumed=False)
+        except Exception as error:
+            self.make_safe()
+            self._files.note_failure(repr(error))
+            raise
+        console.serve(clock.ticks_add(clock.ticks_ms(), _LAST_REPLY_MS))
+
+    def make_safe(self) -> None:
+        self.protection.hold()
+        self.balancer.stop()
+
+    def stop(self, until_resumed: bool) -> None:
+        """Leave the board safe and saved, and set to stay at the REPL after its next reset."""
+        self._stopped = True
+        self.make_safe()
+        self.keeper.save_last(self.pacer.feed_watchdog)
+        self._files.ask_to_stay_stopped(until_resumed)
+        self.pacer.feed_watchdog()
+        self.outbox.notice("Stopped, with the switches open.")
 
     def state(self) -> bytes:
         if self.hil.active:
             return b"hil"
-        return b"running" if self.tracker.fresh else b"fault"
+        if self.protection.faults.active:
+            return b"fault"
+        return b"starting" if self.protection.starting else b"running"
+
+    def warnings(self) -> int:
+        own = self.tracker.failing << ESTIMATOR_FAILED | self.keeper.failing << SAVE_FAILED
+        return self.protection.faults.warnings | own

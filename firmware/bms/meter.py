@@ -3,6 +3,8 @@
 from micropython import const
 
 _UC_PER_MAH = const(3_600_000)
+# Noise at rest moves the count to and fro by one, which is not throughput.
+_LEAST_THROUGHPUT_MAH = const(2)
 
 
 class Meter:
@@ -12,11 +14,18 @@ class Meter:
         self.uptime_s = 0
         self.uptime_ms = 0  # past `uptime_s`
         self.net_mah = 0
+        self.charged_mah = 0
+        self.discharged_mah = 0
         self.step_ms = 0
+        # Whether every current of this step could be believed.
+        self.step_sure = True
+        self._sorted_mah = 0
         self._step_uc = 0
         self._net_uc = 0
 
-    def add(self, dt_ms: int, charge_uc: int) -> None:
+    def add(self, dt_ms: int, charge_uc: int, sure: bool = True) -> None:
+        if not sure:
+            self.step_sure = False
         self.step_ms += dt_ms
         self._step_uc += charge_uc
         total_ms = self.uptime_ms + dt_ms
@@ -29,9 +38,17 @@ class Meter:
 
     def end_step(self) -> int:
         """The step's mean current in mA. What the rounding leaves over goes into the next step."""
-        step_ms, self.step_ms = self.step_ms, 0
+        self._sort_throughput()
+        step_ms, self.step_ms, self.step_sure = self.step_ms, 0, True
         if not step_ms:
             return 0
         mean_ma = (self._step_uc + step_ms // 2) // step_ms
         self._step_uc -= mean_ma * step_ms
         return mean_ma
+
+    def _sort_throughput(self) -> None:
+        moved_mah = self.net_mah - self._sorted_mah
+        if abs(moved_mah) >= _LEAST_THROUGHPUT_MAH:
+            self.charged_mah += max(moved_mah, 0)
+            self.discharged_mah -= min(moved_mah, 0)
+            self._sorted_mah = self.net_mah

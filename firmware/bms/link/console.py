@@ -2,6 +2,7 @@
 
 from micropython import const
 
+from bms.link.ctrl_c import CtrlC
 from bms.link.inbox import Inbox
 from bms.link.wire import printable
 
@@ -52,6 +53,7 @@ class Console:
         actions: "dict[str, Handler]",
     ) -> None:
         self.inbox = Inbox(longest_line_bytes, [name.encode() for name in queries])
+        self.ctrl_c = CtrlC()
         self._port = port
         self._outbox = outbox
         self._clock = clock
@@ -76,12 +78,12 @@ class Console:
                 return
 
     def _receive(self, wait_ms: int) -> None:
-        read, take = self._port.read, self.inbox.take
         for _ in range(_READS_AT_ONCE):
-            byte = read(wait_ms)
+            byte = self._port.read(wait_ms)
             if byte < 0:
                 return
-            line = take(byte)
+            self.ctrl_c.take(byte)
+            line = self.inbox.take(byte)
             if line is not None:
                 self._obey(line)
                 return

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
     from bms.estimation.base import Estimator
     from bms.link.console import Arguments
+    from bms.pacer import Pacer
 
 _ABANDONED_MS = const(60_000)
 _LARGEST = const(0x3FFFFFFF)
@@ -25,10 +26,11 @@ def longest_command_bytes(cells: int) -> int:
 
 
 class Hil:
-    def __init__(self, make_estimator: "Callable[[int], Estimator]", most_cells: int) -> None:
+    def __init__(self, make_estimator: "Callable[[int], Estimator]", most_cells: int, pacer: "Pacer") -> None:
         self.active = False
         self._make_estimator = make_estimator
         self._most_cells = most_cells
+        self._pacer = pacer
         self._cells = 0
         self._estimator: Estimator | None = None
         self._unused_ms = 0
@@ -60,8 +62,9 @@ class Hil:
             _fill(memory.soc_ppm, [integer(arguments, "soc_ppm", 0, FULL_PPM)] * self._cells)
         self._estimator = None
         try:
-            estimator = self._make_estimator(self._cells)
-            estimator.start(sample, memory)
+            with self._pacer:
+                estimator = self._make_estimator(self._cells)
+                estimator.start(sample, memory)
         except Exception as error:
             raise Refusal("the estimator failed: %r" % error)
         self._estimator = estimator
@@ -73,7 +76,8 @@ class Hil:
         if estimator is None:
             raise Refusal("send hil-start first")
         try:
-            estimator.update(sample)
+            with self._pacer:
+                estimator.update(sample)
         except Exception as error:
             self._estimator = None
             raise Refusal("the estimator failed: %r" % error)

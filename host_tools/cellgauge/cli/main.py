@@ -19,9 +19,18 @@ COMMANDS = {
     "sim": "run a virtual board on a serial port",
     "fit": "make a cell profile from logs",
     "replay": "run an estimator over logs",
+    "compare": "run all estimators on a log, and plot their insides",
+    "identify": "find R and C over SOC from a pulse test",
     "crosscheck": "check the firmware against the numpy reference",
     "flash": "check, compile and install the firmware",
     "monitor": "watch and record a board",
+    "status": "show a board's state and lifetime counters",
+    "faults": "show a board's fault log",
+    "clear": "clear a latched fault",
+    "set-soc": "tell a board its state of charge",
+    "zero": "zero the current sensor",
+    "stop": "stop a board safely, for an update",
+    "resume": "start a stopped board",
     "bench": "measure what the firmware costs in cycles and heap",
 }
 _EXAMPLES = """\

@@ -1,0 +1,98 @@
+"""Keeps the period of protection, and feeds the watchdog for as long as protection runs.
+
+The loop calls `beat` itself. But an estimator may take longer than a period, so inside `with pacer:`
+a timer breaks in and calls it. Nowhere else can it, so no other code has to expect an interruption.
+"""
+
+from micropython import const
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+# Beyond one period. A flash erase can hold the processor for 400 ms.
+_WATCHDOG_SLACK_MS = const(900)
+_LONGEST_WATCHDOG_MS = const(8388)
+# Work that takes longer than this has hung, and is left to the watchdog.
+_LONGEST_COVER_MS = const(30_000)
+# In fixed point only saves and commands leave garbage.
+_REPORTS_PER_FIXED_COLLECTION = const(10)
+
+
+class Pacer:
+    def __init__(
+        self,
+        config: "dict[str, Any]",
+        clock: "Any",
+        protect: "Callable[[], None]",
+        make_safe: "Callable[[], None]",
+        collect: "Callable[[], Any]",
+    ) -> None:
+        pace = config.get("loop", {})
+        self.period_ms: int = pace.get("sample_ms", 100)
+        self._periods_per_report = max(pace.get("report_ms", 1000) // self.period_ms, 1)
+        self.always_reports = self._periods_per_report == 1
+        self.feed_watchdog: Callable[[], None] = lambda: None
+        self.due_ms = 0
+        self.report_due = False
+        self.reports = 0
+        # The most that a period has begun after its time.
+        self.latest_ms = 0
+        self._clock, self._protect, self._make_safe, self._collect = clock, protect, make_safe, collect
+        self._periods_until_report = 1
+        is_fixed = config["estimator"]["backend"] == "fixed"
+        self._reports_per_collection = _REPORTS_PER_FIXED_COLLECTION if is_fixed else 1
+        self._cover_ms = 0
+        self._failure: BaseException | None = None
+
+    def start(self, timer: "Any", make_watchdog: "Any") -> None:
+        """No watchdog can time a period of many seconds. `flash` never sets one."""
+        timeout_ms = self.period_ms + _WATCHDOG_SLACK_MS
+        if timeout_ms <= _LONGEST_WATCHDOG_MS:
+            self.feed_watchdog = make_watchdog(timeout=timeout_ms).feed
+        self._collect()
+        self.due_ms = self._clock.ticks_ms()
+        self._timer = timer  # a timer that nothing refers to is collected, and stops
+        timer.init(period=self.period_ms, callback=self._on_timer)
+
+    def beat(self) -> None:
+        if self._failure:
+            raise self._failure
+        clock, period_ms = self._clock, self.period_ms
+        late_ms = clock.ticks_diff(clock.ticks_ms(), self.due_ms)
+        periods = 1
+        if late_ms > 0:
+            self.latest_ms = max(self.latest_ms, late_ms)
+            periods += late_ms // period_ms  # those that were missed are not made up for
+        self.due_ms = clock.ticks_add(self.due_ms, periods * period_ms)
+        self._periods_until_report -= periods
+        self.report_due = self._periods_until_report <= 0
+        self._protect()
+        self.feed_watchdog()
+
+    def end_report(self) -> None:
+        """After a slow estimate, reports are left out until the port has had half the time between two."""
+        while self._periods_until_report * 2 < self._periods_per_report:
+            self._periods_until_report += self._periods_per_report
+        self.report_due = False
+        if not self.reports % self._reports_per_collection:
+            self._collect()
+        self.reports += 1
+
+    def __enter__(self) -> None:
+        self._cover_ms = _LONGEST_COVER_MS
+
+    def __exit__(self, _kind: object, _error: object, _traceback: object) -> None:
+        self._cover_ms = 0
+
+    def _on_timer(self, _timer: object) -> None:
+        clock = self._clock
+        if self._cover_ms > 0 and clock.ticks_diff(self.due_ms, clock.ticks_ms()) * 2 < self.period_ms:
+            self._cover_ms -= self.period_ms
+            try:
+                self.beat()
+            except (Exception, KeyboardInterrupt) as failure:
+                # MicroPython would print it and carry on, so the loop's next beat raises it.
+                self._failure, self._cover_ms = failure, 0
+                self._make_safe()
