@@ -17,21 +17,27 @@ def read_source(path: str) -> str:
 
 
 def needed_modules(estimator_module: str, expanded: bool = False) -> list[str]:
-    """Paths of the whole `bms` package, less the estimation modules that nothing in use imports.
+    """Paths of the whole `bms` package, less the estimation modules that nothing in use imports."""
+    always = [path for path in _all_paths() if not path.startswith(_ESTIMATION)]
+    names = [path.removesuffix(".py").replace("/", ".") for path in always]
+    names += [*_imports_of(read_source(MAIN)), f"bms.estimation.{estimator_module}"]
+    return import_closure(names, expanded)
 
-    A kernel that is `expanded` imports nothing.
-    """
-    known = {path.relative_to(FIRMWARE_DIR).as_posix() for path in FIRMWARE_DIR.glob("bms/**/*.py")}
-    waiting = [path for path in known if not path.startswith(_ESTIMATION)]
-    waiting += [MAIN, *_paths_of(f"bms.estimation.{estimator_module}", known)]
+
+def import_closure(names: list[str], expanded: bool) -> list[str]:
+    """Paths of these modules and of all that they import. A kernel that is `expanded` imports nothing."""
+    known, waiting = _all_paths(), list(names)
     needed: set[str] = set()
     while waiting:
-        path = waiting.pop()
-        if path not in needed:
+        for path in set(_paths_of(waiting.pop(), known)) - needed:
             needed.add(path)
-            for name in () if expanded and is_kernel(path) else _imports_of(read_source(path)):
-                waiting += _paths_of(name, known)
-    return sorted(needed - {MAIN})
+            if not (expanded and is_kernel(path)):
+                waiting += _imports_of(read_source(path))
+    return sorted(needed)
+
+
+def _all_paths() -> set[str]:
+    return {path.relative_to(FIRMWARE_DIR).as_posix() for path in FIRMWARE_DIR.glob("bms/**/*.py")}
 
 
 @functools.cache

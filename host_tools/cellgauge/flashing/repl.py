@@ -58,6 +58,11 @@ class Repl:
             raise BoardError(f"{self.port}: the board reported {reason}")
         return printed.decode(errors="replace")
 
+    def restart_interpreter(self) -> None:
+        """A soft reset, which forgets every module and frees the whole heap."""
+        with self._talking():
+            self._transport.enter_raw_repl()
+
     def value(self, expression: str) -> Any:
         return ast.literal_eval(self.run(f"print(repr({expression}))").strip())
 

@@ -1,19 +1,20 @@
 """Runs a kernel's real armv6m machine code under unicorn, with no MicroPython around it.
 
-update = NativeFunction(gauge_kernel.update)
-update(pack, cells, tables)  # the arrays change as they would on a Pico
+close_window = NativeFunction(kernel.close_window)
+close_window(pack, tables, cdegc)  # the arrays change as they would on a Pico
 """
 
 import io
 import struct
 from array import array
+from types import ModuleType
 
 import unicorn
 from unicorn import arm_const as arm
 
 from cellgauge.build.compiler import compile_module
 from cellgauge.build.inliner import Function
-from cellgauge.build.kernels import viper_source
+from cellgauge.build.kernels import entry_points, viper_source
 
 _CODE, _CODE_BYTES = 0x1000_0000, 0x4_0000
 _RAM, _RAM_BYTES = 0x2000_0000, 0x10_0000
@@ -39,6 +40,7 @@ class NativeFunction:
         self.code = _machine_code(compile_module(viper_source(function), "kernel.py", "armv6m"))
         self.cycles = 0
         self._fall_through: int | None = None
+        self._blocks: dict[tuple[int, int], tuple[int, int | None]] = {}
         self._cpu = cpu = unicorn.Uc(unicorn.UC_ARCH_ARM, unicorn.UC_MODE_THUMB | unicorn.UC_MODE_MCLASS)
         cpu.ctl_set_cpu_model(arm.UC_CPU_ARM_CORTEX_M0)
         cpu.mem_map(_CODE, _CODE_BYTES, unicorn.UC_PROT_READ | unicorn.UC_PROT_EXEC)
@@ -51,7 +53,7 @@ class NativeFunction:
         self._put(_FUNCTION_TABLE, *(_HELPERS.get(entry, 0) | 1 for entry in range(_FUNCTION_TABLE_ENTRIES)))
         cpu.hook_add(unicorn.UC_HOOK_CODE, self._divide, begin=_DIVIDE, end=_DIVIDE)
         if count_cycles:
-            cpu.hook_add(unicorn.UC_HOOK_CODE, self._count, begin=_ENTRY, end=_ENTRY + len(self.code))
+            cpu.hook_add(unicorn.UC_HOOK_BLOCK, self._count, begin=_ENTRY, end=_ENTRY + len(self.code))
 
     def __call__(self, *arguments: "int | array[int]") -> int:
         cpu, words, free = self._cpu, [], _ARRAYS
@@ -80,11 +82,21 @@ class NativeFunction:
         cpu.reg_write(arm.UC_ARM_REG_R0, dividend // divisor & 0xFFFF_FFFF)
         self.cycles += _DIVIDE_CYCLES
 
-    def _count(self, _cpu: unicorn.Uc, address: int, _size: int, _data: object) -> None:
+    def _count(self, _cpu: unicorn.Uc, address: int, size: int, _data: object) -> None:
+        if (address, size) not in self._blocks:
+            opcodes = struct.unpack_from(f"<{size // 2}H", self.code, address - _ENTRY)
+            ends_in_a_condition = opcodes[-1] >> 12 == 0xD
+            self._blocks[address, size] = (
+                sum(map(_cycles, opcodes)),
+                address + size if ends_in_a_condition else None,
+            )
         branch_was_taken = self._fall_through not in (None, address)
-        opcode = int.from_bytes(self.code[address - _ENTRY : address - _ENTRY + 2], "little")
-        self._fall_through = address + 2 if opcode >> 12 == 0xD else None
-        self.cycles += _cycles(opcode) + branch_was_taken
+        cycles, self._fall_through = self._blocks[address, size]
+        self.cycles += cycles + branch_was_taken
+
+
+def native_kernel(kernel: ModuleType, count_cycles: bool = False) -> dict[str, NativeFunction]:
+    return {name: NativeFunction(function, count_cycles) for name, function in entry_points(kernel).items()}
 
 
 def _signed(word: int) -> int:

@@ -19,6 +19,7 @@ IMAGE_VARIABLE = "CELLGAUGE_PICO_IMAGE"
 CLOCK_HZ = 125_000_000
 _PERIPHERAL_CLOCK_HZ = 48_000_000
 _WATCHDOG_CONTROL = 0
+_BANNER = b"MicroPython v"
 # Where MicroPython keeps its files on a Pico.
 _FILES = slice(0xA0000, 0xA0000 + BLOCKS * BLOCK_BYTES)
 
@@ -66,7 +67,7 @@ class Pico:
 
         self._batch: Any = _Batch(mcu)
         self._deadline = mcu.clock.create_alarm(self._pause)
-        self._watchdog_fired = self._hung = False
+        self._watchdog_fired = self._hung = self._stalled = False
         self._other_cycles = 0
         mcu.watchdog.on_watchdog_trigger = self._on_watchdog
         # With no debugger, a breakpoint is a hard fault.
@@ -76,6 +77,23 @@ class Pico:
         mcu.core.bl_taken = operator.is_
         mcu.leave_reset()
 
+    @classmethod
+    def with_program(cls, image: Path, files: Mapping[str, bytes], program: str) -> "Pico":
+        """Booted, with USB up, and about to run the program."""
+        pico = cls(image, {**files, "main.py": f"import time\ntime.sleep_ms(300)\n{program}".encode()})
+        pico.run_until(250_000)
+        return pico
+
+    def output(self) -> str:
+        """Run until main.py ends, and return what it printed, its traceback included."""
+        printed = b""
+        while _BANNER not in printed:
+            self.run_until(self.now_us + 20_000)
+            printed += self.serial.read()
+            if self.resets or self._hung:
+                raise UserError("MicroPython crashed on the emulated Pico.")
+        return printed.partition(_BANNER)[0].decode(errors="replace")
+
     @property
     def now_us(self) -> int:
         return int(self.mcu.clock.micros)
@@ -84,6 +102,10 @@ class Pico:
     def busy_cycles(self) -> int:
         """Cycles not spent asleep since power was first applied. Waiting on a bus is busy."""
         return self._other_cycles + self.mcu.core.cycles
+
+    @property
+    def busy(self) -> bool:
+        return self._stalled or not self.mcu.core.waiting
 
     def run_until(self, time_us: int) -> None:
         clock = self.mcu.clock
@@ -101,10 +123,10 @@ class Pico:
     def stall(self, duration_s: float) -> None:
         """Count a wait on a bus without emulating the loop that polls it. End it with `resume`."""
         self._other_cycles += round(duration_s * CLOCK_HZ)
-        self.mcu.core.waiting = True
+        self._stalled = self.mcu.core.waiting = True
 
     def resume(self) -> None:
-        self.mcu.core.waiting = False
+        self._stalled = self.mcu.core.waiting = False
 
     def hang(self) -> None:
         """The core stops until the next reset. The watchdog runs on."""
@@ -149,7 +171,7 @@ class Pico:
 
     def _reset(self, *, by_watchdog: bool) -> None:
         mcu = self.mcu
-        self._watchdog_fired = self._hung = False
+        self._watchdog_fired = self._hung = self._stalled = False
         self._other_cycles += mcu.core.cycles
         # rp2040py leaves the watchdog armed through a reset.
         mcu.watchdog.write_uint32(_WATCHDOG_CONTROL, 0)

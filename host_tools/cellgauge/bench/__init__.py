@@ -1,0 +1,1 @@
+"""Measures what the firmware costs: cycles, heap and garbage collections."""
