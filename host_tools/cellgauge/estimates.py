@@ -19,3 +19,13 @@ class Estimates:
     # The first cell's filter, as the references show it: a plot's title with its unit, such as
     # "Innovation / V", then each of its curves by name.
     inside: dict[str, dict[str, Floats]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class PackEstimates:
+    """A row for each sample. SOC is the share of the pack's usable charge that is left."""
+
+    soc: Floats
+    sigma: Floats
+    # From 1.
+    weakest_cell: Floats

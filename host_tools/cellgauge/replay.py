@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from bms.estimation.base import FULL_PPM, Memory, Sample, load
+from bms.estimation.base import FULL_PPM, Estimator, Memory, Sample, load
+from bms.estimation.pack import PackFigures
 from cellgauge.cells.profile import CellProfile
-from cellgauge.estimates import Estimates
+from cellgauge.estimates import Estimates, PackEstimates
 from cellgauge.estimators import Choice, Tuning
+from cellgauge.estimators.pack import pack_model
 from cellgauge.progress import Advance, no_progress
 from cellgauge.samples import Samples
 
@@ -39,6 +41,29 @@ def replay(
         estimator.update(sample)
         results.add(estimator)
     return results.estimates()
+
+
+def pack_estimates(samples: Samples, profile: CellProfile, cells: Estimates) -> PackEstimates:
+    """What the firmware's `PackFigures` makes of the cells' estimates, whichever backend gave them."""
+    figures, estimator = PackFigures(pack_model(profile), samples.cells), Estimator({}, samples.cells)
+    scaled = (
+        cells.soc * FULL_PPM,
+        cells.sigma * FULL_PPM,
+        cells.capacity_ah * 1000,
+        cells.resistance_ohm * 1e6,
+    )
+    arrays = (estimator.soc_ppm, estimator.sigma_ppm, estimator.capacity_mah, estimator.resistance_uohm)
+    found = np.empty((len(samples), 3))
+    for row, sample in enumerate(firmware_samples(samples)):
+        for integers, values in zip(arrays, scaled, strict=True):
+            np.asarray(integers)[:] = np.rint(values[row])
+        (figures.update if row else figures.start)(sample, estimator)
+        found[row] = figures.soc_ppm, figures.sigma_ppm, figures.weakest_cell
+    return PackEstimates(found[:, 0] / FULL_PPM, found[:, 1] / FULL_PPM, found[:, 2] + 1)
+
+
+def first_rows(samples: Samples, count: int | None) -> Samples:
+    return Samples(**{name: column[:count] for name, column in vars(samples).items()})
 
 
 def firmware_samples(samples: Samples, advance: Advance = no_progress) -> Iterator[Sample]:

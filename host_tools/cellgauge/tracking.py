@@ -4,7 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellgauge.logs.log import Floats
+from cellgauge.logs.log import Floats, Log
+from cellgauge.samples import find_gaps
+
+BAND_POINTS = 3.0
+SETTLE_S = 300.0
+_STAYS_S = 300
 
 
 @dataclass(frozen=True)
@@ -19,16 +24,24 @@ class Tracking:
 
 
 def tracking(
-    time_s: Floats, soc: Floats, true_soc: Floats, band: float = 3.0, settle_s: float = 300
+    time_s: Floats, soc: Floats, true_soc: Floats, band: float = BAND_POINTS, settle_s: float = SETTLE_S
 ) -> Tracking:
     elapsed_s = time_s - time_s[0]
     error = 100 * np.abs(soc - true_soc)
     # For each row, the time of the next one that is outside the band.
     leaves_s = np.minimum.accumulate(np.where(error <= band, np.inf, elapsed_s)[::-1])[::-1]
-    stays = leaves_s - elapsed_s > 300
+    stays = leaves_s - elapsed_s > _STAYS_S
     return Tracking(
         rmse=float(np.sqrt(np.mean(error**2))),
         mean=float(error.mean()),
         worst=float(error[elapsed_s >= min(settle_s, elapsed_s[-1] / 2)].max()),
         converged_s=float(elapsed_s[np.argmax(stays)]) if stays.any() else None,
     )
+
+
+def charge_moved_ah(log: Log) -> Floats:
+    """Since the first row: by the cycler's counter if the log has one, and else from its current."""
+    if log.net_capacity_ah is not None:
+        return log.net_capacity_ah - log.net_capacity_ah[0]
+    step_s = np.diff(log.time_s, prepend=log.time_s[0])
+    return np.cumsum(np.where(find_gaps(log.time_s), 0, log.current_a * step_s)) / 3600

@@ -35,6 +35,9 @@ class Filter(Counter):
         self._correct(step)
 
     def _advance(self, step: Step) -> None:
+        # The last correction and a change of temperature carry the branches along their curves too.
+        self.circuit.move_to(self.soc)
+        self.parameters[:4] = self.parameters[:4] * (self._tabulated()[:4] / self._on_curves)
         self.predict(step)
         self._correct(step)
 
@@ -109,6 +112,7 @@ class Filter(Counter):
         tabulated, leeway = self._tabulated(), self.model["leeway"]
         self.parameters = np.minimum(np.maximum(self.parameters, tabulated / leeway), tabulated * leeway)
         self.r0_ohm = self.parameters[4].copy()
+        self._on_curves = tabulated[:4]
 
 
 def _drifted(inverse: np.ndarray, growth: np.ndarray) -> np.ndarray:

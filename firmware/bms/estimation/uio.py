@@ -5,6 +5,8 @@ set with a fast pole, to find the SOC after a start, and one with a slow pole, t
 gains are linear in that pole, so a blend of the two sets places it in between.
 """
 
+from math import exp
+
 from ulab import numpy as np
 
 from bms.estimation.counting import Counter, Step
@@ -15,6 +17,9 @@ if TYPE_CHECKING:
     from typing import Any
 
     from bms.estimation.base import Memory
+
+# After this many e-foldings nothing is left of the fast gains.
+_LAST_FADE = 30
 
 
 class Filter(Counter):
@@ -40,9 +45,11 @@ class Filter(Counter):
     def _observe(self, step: Step) -> None:
         extras = self.circuit.extras
         slope_v = extras[0]
-        fading_s = max(self._since_start_ms / 1000 - self.model["fast_s"], 0.0)
-        gains = extras[3:5] + (extras[1:3] - extras[3:5]) / (1.0 + fading_s / self.model["fade_s"])
-        self._since_start_ms += step.dt_ms
+        gains = extras[3:5]
+        fades = (self._since_start_ms / 1000 - self.model["fast_s"]) / self.model["fade_s"]
+        if fades < _LAST_FADE:
+            gains = gains + (extras[1:3] - gains) * exp(-max(fades, 0.0))
+            self._since_start_ms += step.dt_ms
         # An implicit step, which cannot overshoot however long it is.
         gains = gains * step.dt_s / ((gains[0] + gains[1] * slope_v) * step.dt_s + 1.0)
         error_v = step.voltage_v - self.circuit.ocv_v - self.branch_v - self.r0_ohm * step.current_a

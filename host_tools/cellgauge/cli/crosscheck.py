@@ -10,18 +10,21 @@ examples:
 import argparse
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import fields, replace
 from pathlib import Path
+from typing import Any
 
 from cellgauge.cells.profile import CellProfile
 from cellgauge.cli.estimator_options import (
     add_cell_options,
     add_estimator_options,
+    add_start_options,
     count,
     group_profile,
+    load_cell_log,
     positive,
+    tuning_of,
 )
-from cellgauge.cli.log_options import add_log_options, load_log
+from cellgauge.cli.log_options import add_log_options
 from cellgauge.config import make_setup
 from cellgauge.crosscheck import difference, estimate_on_board
 from cellgauge.device import BoardInfo, Client, connect
@@ -29,7 +32,7 @@ from cellgauge.errors import UserError
 from cellgauge.estimates import Estimates
 from cellgauge.estimators import Choice, choose
 from cellgauge.progress import progress_bar
-from cellgauge.replay import replay
+from cellgauge.replay import first_rows, replay
 from cellgauge.samples import Samples, samples_from_log
 
 _TOLERANCE_POINTS = 0.05
@@ -48,7 +51,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=("cpython", "micropython", "rp2040"),
         help="run the whole firmware on a virtual board (default: its estimator alone, in this process)",
     )
-    where.add_argument("--port", metavar="P", help="use the board on this port, flashed with the same cell")
+    where.add_argument(
+        "--port", metavar="P", help="use the board on this port, flashed with the same cell and tuning"
+    )
     parser.add_argument("--samples", type=count, metavar="N", help="use only the first N rows")
     parser.add_argument(
         "--tolerance",
@@ -56,20 +61,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="POINTS",
         help=f"default {_TOLERANCE_POINTS}; {_BOARD_TOLERANCE_POINTS} for fixed point, rp2040 or a port",
     )
+    add_start_options(parser)
     add_log_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     profile = group_profile(arguments)
-    log = load_log(arguments.log, arguments)
-    whole = samples_from_log(log)
-    samples = replace(
-        whole, **{each.name: getattr(whole, each.name)[: arguments.samples] for each in fields(whole)}
+    samples = first_rows(
+        samples_from_log(load_cell_log(arguments.log, arguments, profile)), arguments.samples
     )
     choice, firmware = _run_firmware(arguments, profile, samples)
     with progress_bar("numpy", len(samples)) as advance:
         reference = replay(
-            samples, profile, choose(choice.name, "numpy"), arguments.initial_soc, advance=advance
+            samples,
+            profile,
+            choose(choice.name, "numpy"),
+            arguments.initial_soc,
+            tuning_of(arguments),
+            advance,
         )
 
     found = difference(firmware, reference)
@@ -100,9 +109,9 @@ def _run_firmware(
                 return choice, estimate_on_board(client, samples, arguments.initial_soc, advance)
         choice = choose(arguments.estimator, arguments.backend, on_board=True)
         if arguments.runtime:
-            with _virtual_board(arguments.runtime, profile, choice, samples.cells) as client:
+            with _virtual_board(arguments, profile, choice, samples.cells) as client:
                 return choice, estimate_on_board(client, samples, arguments.initial_soc, advance)
-        return choice, replay(samples, profile, choice, arguments.initial_soc, advance=advance)
+        return choice, replay(samples, profile, choice, arguments.initial_soc, tuning_of(arguments), advance)
 
 
 def _choice_on_board(
@@ -124,9 +133,15 @@ def _choice_on_board(
 
 
 @contextmanager
-def _virtual_board(runtime: str, profile: CellProfile, choice: Choice, cells: int) -> Iterator[Client]:
+def _virtual_board(
+    arguments: argparse.Namespace, profile: CellProfile, choice: Choice, cells: int
+) -> Iterator[Client]:
     from cellgauge.sim.board import VirtualBoard
 
-    setup = make_setup("pico", profile, series=cells, estimator=choice.name, backend=choice.backend)
+    runtime, tuning = arguments.runtime, tuning_of(arguments).given()
+    settings: dict[str, Any] = {"estimator": choice.name, "backend": choice.backend} | (
+        {"tuning": tuning} if tuning else {}
+    )
+    setup = make_setup("pico", profile, series=cells, **settings)
     with VirtualBoard(setup, runtime=runtime, bare=True) as board:
         yield Client(board.port(), _VIRTUAL_TIMEOUT_S, f"the {runtime} board")

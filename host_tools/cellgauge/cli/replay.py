@@ -1,5 +1,6 @@
 """Run an estimator over logs. Each log is a fresh power-up, and gives a CSV of the same name
-with a row of estimates for each of its rows.
+with a row of estimates for each of its rows. A pack's log gives each cell's estimates, the pack's
+usable charge as its SOC, and its weakest cell.
 
 examples:
   cellgauge replay drive.csv --cell my-cell.json --out estimates
@@ -9,18 +10,23 @@ examples:
 import argparse
 from pathlib import Path
 
-import numpy as np
-
-from cellgauge.cli.estimator_options import add_cell_options, add_estimator_options, group_profile
-from cellgauge.cli.log_options import add_log_options, load_log
+from cellgauge.cli.estimator_options import (
+    add_cell_options,
+    add_estimator_options,
+    add_start_options,
+    group_profile,
+    load_cell_log,
+    tuning_of,
+)
+from cellgauge.cli.log_options import add_log_options
 from cellgauge.errors import UserError
-from cellgauge.estimates import Estimates, Floats
+from cellgauge.estimates import Estimates, Floats, PackEstimates
 from cellgauge.estimators import choose
-from cellgauge.logs import Log, labels
+from cellgauge.logs import labels
 from cellgauge.logs.writer import cell_columns, write_columns
 from cellgauge.output import refuse_to_overwrite
 from cellgauge.progress import progress_bar
-from cellgauge.replay import replay
+from cellgauge.replay import pack_estimates, replay
 from cellgauge.samples import samples_from_log
 
 
@@ -29,20 +35,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", required=True, type=Path, metavar="DIR", help="the folder for the results")
     add_cell_options(parser)
     add_estimator_options(parser, "fixed or ulab for the firmware's code, numpy for the reference")
+    add_start_options(parser)
     add_log_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    choice = choose(arguments.estimator, arguments.backend)
+    choice, tuning = choose(arguments.estimator, arguments.backend), tuning_of(arguments)
     profile = group_profile(arguments)
-    outputs = _outputs(arguments.logs, arguments.out)
+    paths = list(dict.fromkeys(arguments.logs))
+    outputs = _outputs(paths, arguments.out)
     # A bad log is found before any result is written.
-    logs = [load_log(path, arguments) for path in arguments.logs]
+    logs = [load_cell_log(path, arguments, profile) for path in paths]
     for log, output in zip(logs, outputs, strict=True):
         samples = samples_from_log(log)
         with progress_bar(log.name, len(samples)) as advance:
-            estimates = replay(samples, profile, choice, arguments.initial_soc, advance=advance)
-        columns = _columns(log, estimates)
+            estimates = replay(samples, profile, choice, arguments.initial_soc, tuning, advance)
+        columns = {labels.TIME: log.time_s, labels.VOLTAGE: log.voltage_v, labels.CURRENT: log.current_a}
+        if log.cell_voltage_v is None:
+            columns |= {label: values[:, 0] for label, values in _by_label(estimates).items()}
+            columns[labels.VOLTAGE] = log.voltage_v * arguments.series
+        else:
+            columns |= _pack_columns(estimates, pack_estimates(samples, profile, estimates))
         write_columns(output, columns)
         soc = 100 * columns[labels.SOC]
         print(f"{output}: {len(soc)} rows by {choice}, SOC from {soc[0]:.1f} % to {soc[-1]:.1f} %")
@@ -59,24 +72,31 @@ def _outputs(logs: list[Path], folder: Path) -> list[Path]:
         output = folder / (log.name if log.suffix.lower() == ".csv" else f"{log.stem}.csv")
         if other := sources.get(output.name.lower()):
             raise UserError(f"{other} and {log} would both become {output}. Rename one, or replay it apart.")
+        if output.is_dir():
+            raise UserError(f"{output}: this is a folder. Choose another --out.")
         refuse_to_overwrite(output, *logs)
         sources[output.name.lower()] = log
         outputs.append(output)
     return outputs
 
 
-def _columns(log: Log, estimates: Estimates) -> dict[str, Floats]:
-    by_label = {
+def _by_label(estimates: Estimates) -> dict[str, Floats]:
+    return {
         labels.SOC: estimates.soc,
         labels.SOC_SIGMA: estimates.sigma,
         labels.CAPACITY: estimates.capacity_ah,
         labels.RESISTANCE: estimates.resistance_ohm,
     }
-    emptiest = np.argmin(estimates.soc * estimates.capacity_ah, axis=1)
-    columns = {labels.TIME: log.time_s, labels.VOLTAGE: log.voltage_v, labels.CURRENT: log.current_a}
-    columns |= {label: values[np.arange(len(values)), emptiest] for label, values in by_label.items()}
-    if log.cell_voltage_v is not None:
-        columns[labels.RESISTANCE] = estimates.resistance_ohm.sum(axis=1)
-        for label, values in by_label.items():
-            columns |= cell_columns(label, values)
+
+
+def _pack_columns(cells: Estimates, pack: PackEstimates) -> dict[str, Floats]:
+    columns = {
+        labels.SOC: pack.soc,
+        labels.SOC_SIGMA: pack.sigma,
+        labels.CAPACITY: cells.capacity_ah.min(axis=1),
+        labels.RESISTANCE: cells.resistance_ohm.sum(axis=1),
+        labels.WEAKEST_CELL: pack.weakest_cell,
+    }
+    for label, values in _by_label(cells).items():
+        columns |= cell_columns(label, values)
     return columns

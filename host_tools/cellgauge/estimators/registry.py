@@ -52,7 +52,7 @@ METHODS = {
     "ffrls-ukf": _published("UKF on one RC branch, identified online", "ffrls_ukf", *_KALMAN, "forgetting"),
     "dekf": _published("dual EKF: three RC branches, hysteresis, resistance, capacity", "dekf", *_KALMAN),
     "cd-ekf": _published("continuous-discrete EKF on SOC and seven circuit states", "cd_ekf", *_KALMAN),
-    "uio": _published("unknown-input observer, identified online", "uio", "forgetting"),
+    "uio": _published("unknown-input observer, identified online", "uio", "forgetting", "pole"),
 }
 DEFAULT_ESTIMATOR = "gauge"
 
@@ -72,8 +72,12 @@ class Choice:
         return METHODS[self.name].backends[self.backend].module
 
     def model(self, profile: "CellProfile", tuning: Tuning | None = None) -> dict[str, Any]:
-        build = pkgutil.resolve_name(METHODS[self.name].backends[self.backend].builder)
-        return build(profile, tuning or Tuning())
+        method, tuning = METHODS[self.name], tuning or Tuning()
+        for setting in tuning.given():
+            if setting not in method.settings:
+                cure = f"It has: {', '.join(method.settings)}." if method.settings else "It has none."
+                raise UserError(f"{self.name} has no setting {setting!r}. {cure}")
+        return pkgutil.resolve_name(method.backends[self.backend].builder)(profile, tuning)
 
 
 def choose(name: str | None = None, backend: str | None = None, *, on_board: bool = False) -> Choice:

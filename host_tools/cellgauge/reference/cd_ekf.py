@@ -19,6 +19,9 @@ class CdEkf(Ekf):
         self.correct(reading)
 
     def advance(self, reading: Reading) -> None:
+        before = self.tabulated()
+        self.circuit = self.tables.at(self.x[0], reading.temperature_c)
+        self.x[DRIFTING] *= (self.tabulated() / before)[:4]
         self.integrate(reading)
         self.correct(reading)
 

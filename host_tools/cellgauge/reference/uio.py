@@ -36,8 +36,7 @@ class Uio(CellFilter):
     def observe(self, reading: Reading) -> None:
         """A backward Euler step of the output's part of the observer: dz/dt = Pi_y (y - C x)."""
         slope_v, fast, slow = self.circuit.extras[0], self.circuit.extras[1:3], self.circuit.extras[3:5]
-        fade_s = self.model["fade_s"]
-        weight = fade_s / (fade_s + max(self.since_start_ms / 1000 - self.model["fast_s"], 0))
+        weight = np.exp(-max(self.since_start_ms / 1000 - self.model["fast_s"], 0) / self.model["fade_s"])
         self.gain = weight * fast + (1 - weight) * slow
         self.since_start_ms += round(1000 * reading.dt_s)
         Pi_y = np.outer(self.gain, [1, -1])
