@@ -44,6 +44,7 @@ STATUS = (0x713, 0x010, 4)
 
 _WRCFG = const(0x001)
 _RDCFG = const(0x002)
+_RDSTATB = const(0x012)
 _ADDRESSED = const(0x8000)
 
 _GPIOS_FREE_REFON = const(0xFC)  # A zero in a GPIO bit would ground that thermistor.
@@ -121,6 +122,18 @@ def first_chip(chips: int) -> int:
     return number if chips else -1
 
 
+def _command_frames(addresses: "list[int]") -> "dict[int, bytearray]":
+    """Every command with its PEC: broadcast, and those that read or write also for each address."""
+    per_chip = [_WRCFG] + list(range(_RDCFG, _RDSTATB + 1, 2))
+    commands = [ADCV, ADOW_UP, ADOW_DOWN, ADAX, ADSTAT, DIAGN, CELLS[0], AUX[0], STATUS[0]]
+    commands += [test ^ pattern for test in (CVST, AXST, STATST) for pattern in (0, OTHER_PATTERN)]
+    commands += [address | command for address in addresses or [0] for command in per_chip]
+    frames = {command: bytearray((command >> 8, command & 0xFF, 0, 0)) for command in commands}
+    for frame in frames.values():
+        seal(frame, 0, 2)
+    return frames
+
+
 def config_group(under_100uv: int, over_100uv: int, channels: int = 0) -> bytearray:
     """A sealed configuration: reference on, these levels for the flags, and these channels bleeding."""
     under = under_100uv // 16 - 1
@@ -149,10 +162,12 @@ class Ltc6804:
         self._spi = spi
         self._cs = cs
         self._clock = clock
-        self._addresses = addresses
+        self._sleep_us = clock.sleep_us
+        # As they stand in a command.
+        self._addresses = [_ADDRESSED | address << 11 for address in addresses or ()]
         self._wake_pulses = 1 if addresses else chips
         self._all = (1 << chips) - 1
-        self._command = bytearray(4)
+        self._frames = _command_frames(self._addresses)
         self._received = bytearray(8 * chips)
         # In the order of a chain's write: the farthest chip first.
         self._config = bytearray(bytes(config_group(*flag_levels_100uv)) * chips)
@@ -180,16 +195,17 @@ class Ltc6804:
         self._silent = 0
         if before_ms is None or not 0 <= self._clock.ticks_diff(now_ms, before_ms) < _MAY_SLEEP_MS:
             self._wake(_WAKE_US)
-        if not self.verify_config() & ~self._silent:
+        if not self._verify_config() & ~self._silent:
             return self._silent
         if before_ms is not None:
             self.restores += 1
         self.write_config(False)
         self._clock.sleep_ms(_REFERENCE_MS)
-        return self.verify_config()
+        return self._verify_config()
 
-    def verify_config(self) -> int:
-        return self._read(_RDCFG, 0) | _chips_unlike(self.words, self.chips, self._config)
+    def _verify_config(self) -> int:
+        self._wake(_READY_US)
+        return self._read(_RDCFG, 1) | _chips_unlike(self.words, self.chips, self._config)
 
     def set_discharge(self, chip: int, channels: int) -> None:
         """Choose the channels that bleed from the next `write_config(True)`, which restarts the timer."""
@@ -210,7 +226,7 @@ class Ltc6804:
             self._cs(1)
             return
         for chip in range(self.chips):
-            self._open(_ADDRESSED | self._addresses[chip] << 11 | _WRCFG)
+            self._open(self._addresses[chip] | _WRCFG)
             self._spi.write(self._configs_by_chip[1 if bleeding else 0][chip])
             self._cs(1)
 
@@ -222,13 +238,15 @@ class Ltc6804:
 
     def clear(self, bank: "Bank") -> None:
         """Clear a bank, and see that it happened: old results have as good a PEC as new ones."""
-        self._send(bank[0])
-        self.not_cleared = self._read(bank[1], 0)
-        self.not_cleared |= chips_outside(self.words, self.chips, 0, 3, _CLEARED, _CLEARED)
+        self._open(bank[0])
+        self._cs(1)
+        failed = self._read(bank[1], 1)
+        self.not_cleared = failed | chips_outside(self.words, self.chips, 0, 3, _CLEARED, _CLEARED)
 
     def run(self, command: int) -> None:
         """Start a conversion and wait it out; a chain cannot be polled."""
-        self._send(command)
+        self._open(command)
+        self._cs(1)
         self._clock.sleep_ms(_CONVERSION_MS)
 
     def fetch(self, bank: "Bank") -> int:
@@ -237,60 +255,60 @@ class Ltc6804:
         return failed | chips_outside(self.words, self.chips, 0, bank[2], 0, _NOT_CONVERTED - 1)
 
     def read_bank(self, bank: "Bank") -> int:
-        failed = 0
-        for group in range((bank[2] + 2) // 3):
-            failed |= self._read(bank[1] + 2 * group, 3 * group)
-        return failed
+        self._wake(_READY_US)
+        return self._read(bank[1], (bank[2] + 2) // 3)
 
-    def _read(self, command: int, first_word: int) -> int:
-        """Read one group from every chip. A chip that stays silent is not tried again in this period."""
-        missing = self._all & ~self._silent
-        retries = _RETRIES_PER_READ
-        while missing:
-            self._receive(command, missing)
-            missing = _unpack(self._received, self.chips, self.words, first_word, missing)
-            if not missing:
-                break
-            self.bad_frames += 1
-            if not (retries and self._retries):
-                self._silent |= missing
-                break
-            retries -= 1
-            self._retries -= 1
-            self._wake(_WAKE_US)
+    @micropython.native
+    def _read(self, command: int, groups: int) -> int:
+        """Read groups from ports that are awake. A silent chip is not asked again in this period."""
+        for group in range(groups):
+            missing = self._receive(command + 2 * group, group, self._all & ~self._silent)
+            if missing:
+                self._read_again(command + 2 * group, group, missing)
         return self._silent
 
-    def _receive(self, command: int, wanted: int) -> None:
-        if not self._addresses:
-            self._open(command)
-            self._spi.readinto(self._received, 0xFF)
-            self._cs(1)
-            return
-        for chip in range(self.chips):
-            if wanted >> chip & 1:
-                self._open(_ADDRESSED | self._addresses[chip] << 11 | command)
-                self._spi.readinto(self._received_by_chip[chip], 0xFF)
-                self._cs(1)
+    def _read_again(self, command: int, group: int, missing: int) -> None:
+        self.bad_frames += 1
+        for _ in range(min(_RETRIES_PER_READ, self._retries)):
+            self._retries -= 1
+            self._wake(_WAKE_US)
+            missing = self._receive(command, group, missing)
+            if not missing:
+                return
+            self.bad_frames += 1
+        self._silent |= missing
 
-    def _send(self, command: int) -> None:
-        self._open(command)
-        self._cs(1)
+    @micropython.native
+    def _receive(self, command: int, group: int, wanted: int) -> int:
+        """Take one group of the wanted chips into `words`. Returns those whose PEC is wrong."""
+        cs, spi = self._cs, self._spi
+        if self._addresses:
+            for chip in range(self.chips):
+                if wanted >> chip & 1:
+                    cs(0)
+                    spi.write(self._frames[self._addresses[chip] | command])
+                    spi.readinto(self._received_by_chip[chip], 0xFF)
+                    cs(1)
+        elif wanted:
+            cs(0)
+            spi.write(self._frames[command])
+            spi.readinto(self._received, 0xFF)
+            cs(1)
+        return _unpack(self._received, self.chips, self.words, 3 * group, wanted)
 
+    @micropython.native
     def _open(self, command: int) -> None:
         """Send a command and leave the chips selected."""
-        frame = self._command
-        frame[0] = command >> 8
-        frame[1] = command & 0xFF
-        seal(frame, 0, 2)
-        # A port idles after 4.3 ms of silence, and any pause of the interpreter can last as long.
+        # A port idles after 4.3 ms of silence. A read that meets that is repeated; a command would be lost.
         self._wake(_READY_US)
         self._cs(0)
-        self._spi.write(frame)
+        self._spi.write(self._frames[command])
 
+    @micropython.native
     def _wake(self, wait_us: int) -> None:
         """One pulse for each chip of a chain: a pulse stops at the first chip that it wakes."""
-        cs = self._cs
+        cs, sleep_us = self._cs, self._sleep_us
         for _ in range(self._wake_pulses):
             cs(0)
             cs(1)
-            self._clock.sleep_us(wait_us)
+            sleep_us(wait_us)

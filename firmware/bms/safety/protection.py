@@ -71,7 +71,8 @@ class Protection:
 
     def step(self) -> int:
         """Call it after each sample. Returns the mask of the faults that have just tripped."""
-        findings, state, switches, tests = self._findings, self.faults, self.switches, self.self_tests
+        findings, state = self._findings, self.faults
+        switches, tests = self.switches, self.self_tests
         self.limits.check(findings)
         switches.check(findings)
         if tests.failed:

@@ -55,27 +55,21 @@ class Faults:
 
     def update(self, findings: Findings, dt_ms: int) -> int:
         """Returns the faults that have just tripped."""
-        before, suspected = self.active, findings.present | findings.unknown
-        warned = findings.present | findings.past_warning
-        unsettled = suspected | warned | before | self.pending
-        self.pending = suspected
-        fault = 0
-        while unsettled:
-            if unsettled & 1:
-                bit = 1 << fault
-                if before & bit:
-                    self._await_release(fault, (suspected | findings.past_release) & bit, dt_ms)
-                else:
-                    self._await_trip(fault, findings, dt_ms)
-                if warned & bit and not before & bit:
-                    self.place[fault] = findings.place[fault]
-            unsettled >>= 1
-            fault += 1
-        self.warnings = warned & ~self.active
+        before = self.active
         if self._tripped_once:
             self._since_retry_ms += dt_ms
             if self._since_retry_ms > FORGIVEN_MS:
                 self._tripped_once = self._tripped_twice = 0
+        unsettled = before | self.pending | findings.present | findings.unknown | findings.past_warning
+        self.pending = findings.present | findings.unknown
+        fault = 0
+        while unsettled >> fault:
+            if before >> fault & 1:
+                self._await_release(fault, self.pending | findings.past_release, dt_ms)
+            elif unsettled >> fault & 1:
+                self._await_trip(fault, findings, dt_ms)
+            fault += 1
+        self.warnings = (findings.present | findings.past_warning) & ~self.active
         return self.active & ~before
 
     def latch(self, fault: int, place: int) -> None:
@@ -99,6 +93,7 @@ class Faults:
         bit = 1 << fault
         elapsed_ms = min(self._elapsed_ms[fault] + dt_ms, _LONGEST_MS) if self.pending & bit else 0
         self._elapsed_ms[fault] = elapsed_ms
+        self.place[fault] = findings.place[fault]
         if not findings.present & bit or elapsed_ms < self._delays_ms[fault]:
             return
         self.active |= bit
@@ -112,7 +107,7 @@ class Faults:
             self._since_retry_ms = 0
 
     def _await_release(self, fault: int, held: int, dt_ms: int) -> None:
-        if held or self.latched >> fault & 1:
+        if (held | self.latched) >> fault & 1:
             self._elapsed_ms[fault] = 0
             return
         self._elapsed_ms[fault] += dt_ms

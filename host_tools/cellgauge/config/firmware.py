@@ -44,7 +44,7 @@ def board_config(setup: Setup) -> dict[str, Any]:
             setup.balancing, board.monitor.bleed_ohm, setup.profile, in_force.voltage_max_v
         ),
         "pack_figures": pack_model(setup.profile, in_force),
-        "estimator": estimator_config(setup.profile, setup.estimator, setup.backend),
+        "estimator": estimator_config(setup.profile, setup.estimator, setup.backend, setup.tuning),
     }
 
 

@@ -8,6 +8,7 @@ from cellgauge.config.balancing import Balancing
 from cellgauge.config.board import MOST_CELLS
 from cellgauge.config.limits import LimitSettings
 from cellgauge.documents import Section
+from cellgauge.estimators import Tuning
 
 
 class Pack(Section):
@@ -27,3 +28,4 @@ class Pack(Section):
     """Its arithmetic on the board."""
     limits: LimitSettings = LimitSettings()
     balancing: Balancing = Balancing()
+    tuning: Tuning = Tuning()

@@ -11,7 +11,7 @@ from cellgauge.config.pack import Pack
 from cellgauge.config.pins import check_pins
 from cellgauge.documents import check_document
 from cellgauge.errors import UserError
-from cellgauge.estimators import choose
+from cellgauge.estimators import Tuning, choose
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class Setup:
     parallel: int
     estimator: str
     backend: str
+    tuning: Tuning
     limits: Limits
     mismatch_v: float
     balancing: Balancing
@@ -65,6 +66,7 @@ def make_setup(
         parallel=pack.parallel,
         estimator=choice.name,
         backend=choice.backend,
+        tuning=pack.tuning,
         limits=limits,
         mismatch_v=pack.limits.mismatch_v,
         balancing=pack.balancing,

@@ -9,6 +9,7 @@ from cellgauge.config.balancing import Balancing
 from cellgauge.config.layout import preferred_channels
 from cellgauge.config.limits import LimitSettings
 from cellgauge.config.pins import wires
+from cellgauge.estimators import Tuning
 from cellgauge.resources import BOARDS_DIR
 from support.cells import simple_profile
 from support.manual import DOCS, check_table
@@ -17,6 +18,7 @@ SECTIONS = {
     "pack": Pack,
     "limits": LimitSettings,
     "balancing": Balancing,
+    "tuning": Tuning,
     "board": Board,
     "spi": board.Spi,
     "i2c": board.I2c,
@@ -42,7 +44,7 @@ def setting_row(name, schema, required):
     number = next(iter(schema.get("anyOf", ())), schema)
     if "maximum" in number:
         values = f"{number.get('minimum', number.get('exclusiveMinimum'))} to {number['maximum']}"
-    default = "" if schema.get("default") is None else f"`{json.dumps(schema['default'])}`"
+    default = "" if schema.get("default") in (None, []) else f"`{json.dumps(schema['default'])}`"
     return f"`{name}`", "required" if name in required else default, values, schema["description"]
 
 
