@@ -15,6 +15,9 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from bms.estimation.base import Estimator
+    from bms.loop import Loop
+
 CONFIG_VERSION = 1
 
 
@@ -45,28 +48,49 @@ def read_config() -> "dict[str, Any]":
     return config
 
 
-def main() -> None:
+def build_estimator(config: "dict[str, Any]") -> "Estimator | None":
+    """Before all else, while the heap still has room for its code in one piece."""
+    from bms.estimation.base import load
+
+    gc.collect()
+    try:
+        return load(config["estimator"]["module"], config["estimator"]["model"], config["cells"])
+    except Exception:
+        return None  # the loop tries again, and reports why not
+    finally:
+        gc.collect()
+
+
+def build_loop() -> "Loop | None":
+    """None if the board is to stay stopped. What no part keeps of the configuration is freed on return."""
     from bms.safety.switches import open_switches
     from bms.storage.files import Files
 
     config, files = read_config(), Files(open, os.remove)
     open_switches(config, output_pin)
     if files.stay_stopped():
-        print("cellgauge is stopped, with its switches open. `cellgauge resume` starts it.")
-        return
+        return None
+    estimator = build_estimator(config)
 
     from bms.link.port import Port
     from bms.loop import Loop
     from bms.sensors import Sensors
 
-    board: Any = machine
     clock: Any = time
     sensors = Sensors(config, open_spi(config["spi"]), open_i2c(config["i2c"]), output_pin, clock)
     readable, writable = watch(sys.stdin, select.POLLIN), watch(sys.stdout, select.POLLOUT)
     port = Port(sys.stdin.buffer, readable, sys.stdout.buffer, writable)
-    loop = Loop(config, sensors, output_pin, port, files, clock, gc.collect)
+    return Loop(config, sensors, estimator, output_pin, port, files, clock, gc.collect)
+
+
+def main() -> None:
+    board: Any = machine
+    loop = build_loop()
+    if loop is None:
+        print("cellgauge is stopped, with its switches open. `cellgauge resume` starts it.")
+        return
     if not loop.keeper.start(after_watchdog=board.reset_cause() == board.WDT_RESET):
-        sensors.sample()  # writes the monitors' configuration, and so ends any bleeding
+        loop.sensors.sample()  # writes the monitors' configuration, and so ends any bleeding
         print("cellgauge keeps failing, and stays stopped with its switches open.", *loop.keeper.notes)
         return
 

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from bms.drivers.ports import Pin
+    from bms.estimation.base import Estimator
     from bms.link.port import Port
     from bms.sensors import Sensors
     from bms.storage.files import Files
@@ -33,6 +34,7 @@ class Loop:
         self,
         config: "dict[str, Any]",
         sensors: "Sensors",
+        estimator: "Estimator | None",
         output_pin: "Callable[[int, int], Pin]",
         port: "Port",
         files: "Files",
@@ -49,7 +51,7 @@ class Loop:
         self.pacer: Pacer = Pacer(config, clock, self.protect, self.make_safe, collect)
         self.meter: Meter = Meter()
         self.outbox: Outbox = Outbox(port, longest_frame_bytes(cells, len(self.readings.probe_cdegc)))
-        self.tracker: Tracker = Tracker(config, self)
+        self.tracker: Tracker = Tracker(config, estimator, self)
         self.keeper: Keeper = Keeper(config, files, self)
         self.hil: Hil = Hil(self.tracker.make_estimator, cells, self.pacer)
         commands = Commands(self, config)

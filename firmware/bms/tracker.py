@@ -47,7 +47,7 @@ def _sound(soc_ppm: object, sigma_ppm: object, capacity_mah: object, cells: int)
 
 
 class Tracker:
-    def __init__(self, config: "dict[str, Any]", bms: "Loop") -> None:
+    def __init__(self, config: "dict[str, Any]", built: "Estimator | None", bms: "Loop") -> None:
         self._cells, self._method, self._bms = config["cells"], config["estimator"], bms
         self.sample = Sample(self._cells)
         # Both are None while there are no results.
@@ -60,6 +60,7 @@ class Tracker:
         # From a failure until the estimator has run well for a while.
         self.failing = False
         self._good_steps = 0
+        self._built = built
         self._figures = PackFigures(config["pack_figures"], self._cells)
 
     def make_estimator(self, cells: int) -> "Estimator":
@@ -121,7 +122,7 @@ class Tracker:
         self.estimator = self.pack = None
         try:
             with self._bms.pacer:
-                estimator = self.make_estimator(self._cells)
+                estimator = self._built = self._built or self.make_estimator(self._cells)
                 estimator.start(self.sample, self.memory)
                 self._check(estimator)
                 self._figures.start(self.sample, estimator)
