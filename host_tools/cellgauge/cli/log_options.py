@@ -2,9 +2,14 @@
 
 import argparse
 import sys
+from collections.abc import Callable
 from pathlib import Path
 
 from cellgauge.logs import Hints, Log, read_log
+from cellgauge.progress import Advance, progress_bar
+
+_LONG_BYTES, _LONG_WORKBOOK_BYTES = 10_000_000, 1_000_000
+_PERCENT = 100
 
 
 def _pair(text: str) -> tuple[str, str]:
@@ -41,7 +46,7 @@ def add_log_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")
 
 
-def load_log(path: str | Path, arguments: argparse.Namespace) -> Log:
+def load_log(path: str | Path, arguments: argparse.Namespace, read: Callable[..., Log] = read_log) -> Log:
     """Read a log as the options say, and tell the user on stderr what was assumed or repaired."""
     hints = Hints(
         column=dict(arguments.column),
@@ -52,7 +57,29 @@ def load_log(path: str | Path, arguments: argparse.Namespace) -> Log:
         encoding=arguments.encoding,
         sheet=arguments.sheet,
     )
-    log = read_log(path, hints)
+    if _is_long_work(Path(path)):
+        with progress_bar(f"Reading {Path(path).name}", _PERCENT) as advance:
+            log = read(path, hints=hints, progress=_in_steps(advance))
+    else:
+        log = read(path, hints=hints)
     for note in log.notes:
         print(f"{log.name}: {note}", file=sys.stderr)
     return log
+
+
+def _is_long_work(path: Path) -> bool:
+    try:
+        return path.stat().st_size > (_LONG_WORKBOOK_BYTES if path.suffix.lower() == ".xlsx" else _LONG_BYTES)
+    except OSError:
+        return False
+
+
+def _in_steps(advance: Advance) -> Callable[[float], None]:
+    done = 0
+
+    def progress(share: float) -> None:
+        nonlocal done
+        advance(int(_PERCENT * share) - done)
+        done = int(_PERCENT * share)
+
+    return progress

@@ -17,6 +17,7 @@ from cellgauge.errors import UserError, suggestion
 COMMANDS = {
     "demo": "run a virtual board and watch it",
     "sim": "run a virtual board on a serial port",
+    "convert": "turn an export or a table into Battery Data Format",
     "fit": "make a cell profile from logs",
     "replay": "run an estimator over logs",
     "compare": "run all estimators on a log, and plot their insides",

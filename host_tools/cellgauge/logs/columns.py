@@ -1,0 +1,195 @@
+"""Decides how each chosen column is written, and reads them all."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cellgauge.errors import UserError
+from cellgauge.logs import labels
+from cellgauge.logs.body import BodyReader, Parser, Wanted
+from cellgauge.logs.clocks import Clocks, Dates, is_clock, is_date
+from cellgauge.logs.headings import BEST, Role
+from cellgauge.logs.hints import Hints
+from cellgauge.logs.layout import Column, Layout
+from cellgauge.logs.log import Floats
+from cellgauge.logs.numbers import Numbers, decimal_mark, is_left_out, typed_unit
+from cellgauge.logs.sign import Directions
+from cellgauge.logs.table import Table, counted, is_data
+from cellgauge.logs.units import SECOND, Unit
+
+_ROWS_SAMPLED = 40
+
+
+@dataclass(frozen=True)
+class Series:
+    """A column's values as the file has them. `unit` is None where the file does not say."""
+
+    column: Column
+    values: Floats
+    unit: Unit | None
+    # Read from clock times or dates, so its zero means nothing.
+    is_clock: bool = False
+
+    def in_unit(self, assumed: Unit) -> Floats:
+        unit = self.unit or assumed
+        if (unit.scale, unit.offset) == (1, 0):
+            return self.values
+        # Dividing gives 3.712 for 3712 mV, where multiplying leaves a stray last digit.
+        return (
+            self.values / round(1 / unit.scale)
+            if unit.scale < 0.01
+            else self.values * unit.scale + unit.offset
+        )
+
+
+@dataclass
+class Columns:
+    """The rows of data. The key None has the further columns that the caller asked for."""
+
+    table: Table
+    lines: NDArray[np.int64]
+    series: dict[Role | None, list[Series]]
+
+    def first(self, role: Role) -> Series | None:
+        return next(iter(self.series[role]), None)
+
+    def keep(self, rows: NDArray[np.bool_] | slice) -> None:
+        self.lines = self.lines[rows]
+        for several in self.series.values():
+            for index, each in enumerate(several):
+                several[index] = replace(each, values=each.values[rows])
+
+    def place(self, row: int | np.integer) -> str:
+        return self.table.place(int(self.lines[row]))
+
+    def some(self, rows: NDArray[np.bool_]) -> str:
+        """Such as "3 rows, from line 17"."""
+        count = int(rows.sum())
+        return f"{counted(count, 'row')}, {'from' if count > 1 else 'at'} {self.place(rows.argmax())}"
+
+    def refusal(self, row: int | np.integer, problem: str) -> UserError:
+        return UserError(f"{self.place(row)}: {problem}")
+
+
+class _Styles:
+    """Judges from the first rows how the values are written."""
+
+    def __init__(self, table: Table, layout: Layout, hints: Hints) -> None:
+        self._hints = hints
+        self._table = table
+        rows = [row for row in table.head[layout.start :] if not "".join(row[1][: layout.indent]).strip()]
+        self._rows = [row for row in rows[:: max(1, len(rows) // _ROWS_SAMPLED)] if is_data(row[1], 2)]
+        self._given = {"point": ".", "comma": ",", None: None}[hints.decimal]
+        measured = [each for role in (Role.TIME, Role.VOLTAGE, Role.CURRENT) for each in layout.columns[role]]
+        self._mark = self._given or decimal_mark(text for each in measured for text in self.sample(each))
+
+    def sample(self, column: Column) -> list[str]:
+        texts = (fields[column.index] for _, fields in self._rows if column.index < len(fields))
+        return [text for text in texts if not is_left_out(text)]
+
+    def most_are(self, column: Column, test: Callable[[str], bool]) -> bool:
+        sample = self.sample(column)
+        return 2 * sum(map(test, sample)) > len(sample)
+
+    def numbers(self, column: Column, quantity: str = "") -> Numbers:
+        sample = self.sample(column)
+        unit = column.heading.unit or typed_unit(sample, quantity)
+        own = self._given or decimal_mark(sample)
+        runs_to_thousands = quantity == "time" or (unit is not None and unit.scale < 1)
+        semicolons = self._table.separator == ";" and any("," in text for text in sample)
+        mark = own or self._mark or ("," if semicolons else ".")
+        return Numbers(mark, unit, thousands=bool(self._given or (runs_to_thousands and (own or self._mark))))
+
+    def time(self, column: Column) -> Parser:
+        if self.most_are(column, is_date):
+            return Dates(self._hints.date_order)
+        if not self.most_are(column, is_clock):
+            return self.numbers(column, "time")
+        try:
+            return Clocks(self.sample(column), column.heading.unit)
+        except UserError as error:
+            raise self._table.refusal(self._rows[0][0], str(error)) from None
+
+
+def _times(layout: Layout, styles: _Styles) -> list[tuple[Role | None, Wanted]]:
+    """The column of time, and one of dates where that may be needed to make sense of it."""
+    stamps = [each for each in layout.columns[Role.STAMP] if styles.sample(each)]
+    time = layout.first(Role.TIME)
+    if time is None or (stamps and not styles.sample(time)):
+        time = (stamps or layout.columns[Role.STAMP])[0]
+    dates = [each for each in stamps if each != time and styles.most_are(each, is_date)]
+    days = [
+        each
+        for each in dates
+        if all(":" not in text.removesuffix(" 00:00:00") for text in styles.sample(each))
+    ]
+    if days and time.heading.rank != BEST and styles.most_are(time, is_clock):
+        return [(Role.TIME, Wanted(time, styles.time(days[0]), needed=True, prefix=days[0]))]
+    parser = styles.time(time)
+    wanted: list[tuple[Role | None, Wanted]] = [(Role.TIME, Wanted(time, parser, needed=True))]
+    sure = time.heading.rank == BEST and (time.heading.unit or not isinstance(parser, Numbers))
+    if not sure and (stamp := next((each for each in dates if each not in days), None)):
+        wanted.append((Role.STAMP, Wanted(stamp, styles.time(stamp))))
+    return wanted
+
+
+def _wanted(layout: Layout, styles: _Styles, also: Sequence[Column]) -> list[tuple[Role | None, Wanted]]:
+    wanted = _times(layout, styles)
+    for role, columns in layout.columns.items():
+        needed = role in (Role.VOLTAGE, Role.CURRENT) or (
+            role is Role.CELL and columns and columns[0].heading.rank == BEST
+        )
+        for column in columns if role.quantity != "time" else ():
+            parser: Parser = Directions() if role is Role.STATE else styles.numbers(column, role.quantity)
+            wanted.append((role, Wanted(column, parser, bool(needed))))
+    return wanted + [(None, Wanted(column, Numbers(".", None, False))) for column in also]
+
+
+def _check_version(table: Table, layout: Layout) -> None:
+    column = layout.labelled(labels.RECORDING_VERSION)
+    for line, fields in table.head[layout.start :][:1] if column else ():
+        version = "".join(fields[column.index :][:1]).strip() if column else ""
+        if version.isdecimal() and int(version) > labels.NEWEST_RECORDING:
+            raise table.refusal(
+                line, f"this recording is of version {version}. Upgrade cellgauge to read it."
+            )
+
+
+def read_columns(
+    table: Table,
+    layout: Layout,
+    hints: Hints,
+    also: Sequence[Column],
+    notes: list[str],
+    progress: Callable[[float], None] | None,
+) -> Columns:
+    _check_version(table, layout)
+    roles, wanted = zip(*_wanted(layout, _Styles(table, layout, hints), also), strict=True)
+    body = BodyReader(table, layout, wanted, hints).read(notes, progress)
+    columns = Columns(table, body.lines, defaultdict(list))
+    for role, each in zip(roles, wanted, strict=True):
+        values = body.values.pop(0)
+        if isinstance(each.parser, Clocks | Dates):
+            try:
+                _complete(each.parser, values, np.isfinite(values) & body.is_data)
+            except UserError as error:
+                if role is Role.STAMP:
+                    continue
+                raise UserError(f"{each.prefix or each.column}: {error}") from None
+            columns.series[role].append(Series(each.column, values, SECOND, is_clock=True))
+        else:
+            columns.series[role].append(Series(each.column, values, getattr(each.parser, "unit", None)))
+    if not body.is_data.all():
+        columns.keep(body.is_data)
+    return columns
+
+
+def _complete(parser: Clocks | Dates, seconds: Floats, rows: NDArray[np.bool_]) -> None:
+    if rows.any():
+        known = seconds[rows]
+        seconds[rows] = (
+            parser.unwrapped(known) if isinstance(parser, Clocks) else parser.with_days(known, rows)
+        )
