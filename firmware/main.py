@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from bms.loop import Loop
 
 CONFIG_VERSION = 1
+board: "Any" = machine  # the ports differ in what they have
 
 
 def output_pin(gpio: int, level: int) -> Pin:
@@ -69,34 +70,39 @@ def build_loop() -> "Loop | None":
     config, files = read_config(), Files(open, os.remove)
     open_switches(config, output_pin)
     if files.stay_stopped():
+        print("cellgauge is stopped, with its switches open. `cellgauge resume` starts it.")
         return None
     estimator = build_estimator(config)
 
+    from bms.heap import unload
     from bms.link.port import Port
     from bms.loop import Loop
     from bms.sensors import Sensors
 
+    gc.collect()
     clock: Any = time
     sensors = Sensors(config, open_spi(config["spi"]), open_i2c(config["i2c"]), output_pin, clock)
     readable, writable = watch(sys.stdin, select.POLLIN), watch(sys.stdout, select.POLLOUT)
     port = Port(sys.stdin.buffer, readable, sys.stdout.buffer, writable)
-    return Loop(config, sensors, estimator, output_pin, port, files, clock, gc.collect)
+    loop = Loop(config, sensors, estimator, output_pin, port, files, clock, gc.collect)
+    gc.collect()
+
+    from bms.storage.restore import restore
+
+    if not restore(loop, config, files, after_watchdog=board.reset_cause() == board.WDT_RESET):
+        sensors.sample()  # writes the monitors' configuration, and so ends any bleeding
+        print("cellgauge keeps failing, and stays stopped with its switches open.", *loop.keeper.notes)
+        return None
+    unload("bms.storage.restore")
+    return loop
 
 
 def main() -> None:
-    board: Any = machine
     loop = build_loop()
-    if loop is None:
-        print("cellgauge is stopped, with its switches open. `cellgauge resume` starts it.")
-        return
-    if not loop.keeper.start(after_watchdog=board.reset_cause() == board.WDT_RESET):
-        loop.sensors.sample()  # writes the monitors' configuration, and so ends any bleeding
-        print("cellgauge keeps failing, and stays stopped with its switches open.", *loop.keeper.notes)
-        return
-
-    # After an exception nothing feeds the watchdog, so it restarts the board.
-    loop.run(board.Timer(-1 if sys.platform == "rp2" else 0), board.WDT)
-    board.reset()  # the one way to stop the watchdog
+    if loop:
+        # After an exception nothing feeds the watchdog, so it restarts the board.
+        loop.run(board.Timer(-1 if sys.platform == "rp2" else 0), board.WDT)
+        board.reset()  # the one way to stop the watchdog
 
 
 if __name__ == "__main__":

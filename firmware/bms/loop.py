@@ -3,14 +3,12 @@
 from micropython import const
 
 from bms.balancing import Balancer
-from bms.link.commands import Commands
+from bms.link.commands import QUERIES, Commands
 from bms.link.console import Console
-from bms.link.hil import Hil, longest_command_bytes
 from bms.link.outbox import Outbox
-from bms.link.telemetry import longest_frame_bytes, write_frame
+from bms.link.telemetry import Telemetry
 from bms.meter import Meter
 from bms.pacer import Pacer
-from bms.safety.faults import ESTIMATOR_FAILED, SAVE_FAILED
 from bms.safety.protection import Protection
 from bms.storage.keeper import Keeper
 from bms.tracker import Tracker
@@ -22,6 +20,7 @@ if TYPE_CHECKING:
 
     from bms.drivers.ports import Pin
     from bms.estimation.base import Estimator
+    from bms.link.hil import Hil
     from bms.link.port import Port
     from bms.sensors import Sensors
     from bms.storage.files import Files
@@ -41,30 +40,30 @@ class Loop:
         clock: "Any",
         collect: "Callable[[], Any]",
     ) -> None:
-        cells = config["cells"]
         self._clock, self._files = clock, files
         self._stopped = False
         self.sensors: Sensors = sensors
         self.readings: Any = sensors.readings
         self.protection: Protection = Protection(config, sensors, output_pin)
         self.balancer: Balancer = Balancer(config, sensors, clock, self.protection)
-        self.pacer: Pacer = Pacer(config, clock, self.protect, self.make_safe, collect)
+        self.pacer: Pacer = Pacer(config, clock, self.protect, self._fail, collect)
         self.meter: Meter = Meter()
-        self.outbox: Outbox = Outbox(port, longest_frame_bytes(cells, len(self.readings.probe_cdegc)))
+        self.telemetry: Telemetry = Telemetry(self, config["cells"], len(self.readings.probe_cdegc))
+        self.outbox: Outbox = Outbox(port, self.telemetry.longest_bytes)
         self.tracker: Tracker = Tracker(config, estimator, self)
-        self.keeper: Keeper = Keeper(config, files, self)
-        self.hil: Hil = Hil(self.tracker.make_estimator, cells, self.pacer)
-        commands = Commands(self, config)
-        self.console: Console = Console(
-            port, self.outbox, clock, longest_command_bytes(cells), commands.queries, commands.actions
-        )
+        self.keeper: Keeper = Keeper(files, self)
+        self.commands: Commands = Commands(self, config)
+        self.console: Console = Console(port, self.outbox, clock, QUERIES, self.commands.run)
+        # While the host's samples stand in for the chips.
+        self.hil: Hil | None = None
 
     def protect(self) -> None:
         """Once in every period, whatever else is going on."""
         readings, tripped = self.readings, 0
-        if self.hil.active or self._stopped:
+        if self.hil or self._stopped:
             self.make_safe()
-            self.hil.pass_time(self.pacer.period_ms)
+            if self.hil:
+                self.hil.pass_time(self.pacer.period_ms)
             if not self.pacer.report_due:
                 return
             self.sensors.sample()
@@ -83,11 +82,12 @@ class Loop:
         reporting = pacer.report_due
         if reporting:
             self.tracker.step()
-            self.balancer.plan(None if self.hil.active else self.tracker.estimator)
-            write_frame(self.outbox, self)
+            self.balancer.plan(None if self.hil else self.tracker.estimator)
+            self.telemetry.write_frame()
             self.keeper.review()
+            self.commands.tidy()
             pacer.end_report()
-        if self.keeper.saving and not self.hil.active and (pacer.always_reports or not reporting):
+        if self.keeper.saving and not self.hil and (pacer.always_reports or not reporting):
             self.keeper.save_some()
 
     def run(self, timer: "Any", make_watchdog: "Any") -> None:
@@ -103,8 +103,7 @@ class Loop:
         except KeyboardInterrupt:
             self.stop(until_resumed=False)
         except Exception as error:
-            self.make_safe()
-            self._files.note_failure(repr(error))
+            self._fail(error)
             raise
         console.serve(clock.ticks_add(clock.ticks_ms(), _LAST_REPLY_MS))
 
@@ -116,18 +115,12 @@ class Loop:
         """Leave the board safe and saved, and set to stay at the REPL after its next reset."""
         self._stopped = True
         self.make_safe()
-        self.keeper.save_last(self.pacer.feed_watchdog)
+        self.keeper.save_now(False, self.pacer.feed_watchdog)
         self._files.ask_to_stay_stopped(until_resumed)
         self.pacer.feed_watchdog()
         self.outbox.notice("Stopped, with the switches open.")
 
-    def state(self) -> bytes:
-        if self.hil.active:
-            return b"hil"
-        if self.protection.faults.active:
-            return b"fault"
-        return b"starting" if self.protection.starting else b"running"
-
-    def warnings(self) -> int:
-        own = self.tracker.failing << ESTIMATOR_FAILED | self.keeper.failing << SAVE_FAILED
-        return self.protection.faults.warnings | own
+    def _fail(self, error: BaseException) -> None:
+        self.make_safe()
+        if isinstance(error, Exception):
+            self._files.note_failure(repr(error))

@@ -16,8 +16,8 @@ _WATCHDOG_SLACK_MS = const(900)
 _LONGEST_WATCHDOG_MS = const(8388)
 # Work that takes longer than this has hung, and is left to the watchdog.
 _LONGEST_COVER_MS = const(30_000)
-# In fixed point only saves and commands leave garbage.
-_REPORTS_PER_FIXED_COLLECTION = const(10)
+# In fixed point only saves, commands and bus errors leave garbage. The first two ask for a collection.
+_REPORTS_PER_FIXED_COLLECTION = const(20)
 
 
 class Pacer:
@@ -26,7 +26,7 @@ class Pacer:
         config: "dict[str, Any]",
         clock: "Any",
         protect: "Callable[[], None]",
-        make_safe: "Callable[[], None]",
+        on_failure: "Callable[[BaseException], None]",
         collect: "Callable[[], Any]",
     ) -> None:
         pace = config.get("loop", {})
@@ -37,9 +37,10 @@ class Pacer:
         self.due_ms = 0
         self.report_due = False
         self.reports = 0
+        self.collect_soon = False
         # The most that a period has begun after its time.
         self.latest_ms = 0
-        self._clock, self._protect, self._make_safe, self._collect = clock, protect, make_safe, collect
+        self._clock, self._protect, self._on_failure, self._collect = clock, protect, on_failure, collect
         self._periods_until_report = 1
         is_fixed = config["estimator"]["backend"] == "fixed"
         self._reports_per_collection = _REPORTS_PER_FIXED_COLLECTION if is_fixed else 1
@@ -76,7 +77,8 @@ class Pacer:
         while self._periods_until_report * 2 < self._periods_per_report:
             self._periods_until_report += self._periods_per_report
         self.report_due = False
-        if not self.reports % self._reports_per_collection:
+        if self.collect_soon or not self.reports % self._reports_per_collection:
+            self.collect_soon = False
             self._collect()
         self.reports += 1
 
@@ -95,4 +97,4 @@ class Pacer:
             except (Exception, KeyboardInterrupt) as failure:
                 # MicroPython would print it and carry on, so the loop's next beat raises it.
                 self._failure, self._cover_ms = failure, 0
-                self._make_safe()
+                self._on_failure(failure)

@@ -94,7 +94,7 @@ class Tracker:
     def remember(self) -> "Memory | None":
         """Bring `memory` up to date, unless the estimator is in doubt."""
         if self.estimator and not self.failing:
-            memory = Memory(self._cells)
+            memory = self.memory or Memory(self._cells)
             try:
                 with self._bms.pacer:
                     self.estimator.remember(memory)

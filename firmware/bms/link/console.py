@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
     Arguments = dict[str, str]
     # Returns the lines of the reply. If the last is not an `ok` line, a bare one follows.
-    Handler = Callable[[Arguments], Iterable[str]]
+    Handler = Callable[[str, Arguments], Iterable[str]]
 
 _STALLED_WAIT_MS = const(5)
 _READS_AT_ONCE = const(32)
@@ -26,39 +26,24 @@ class Refusal(Exception):
     """A command that cannot be carried out. Nothing has changed."""
 
 
-def integers(arguments: "Arguments", name: str, count: int, low: int, high: int) -> "list[int]":
-    try:
-        values = [int(word) for word in arguments[name].split(",")]
-    except (KeyError, ValueError):
-        values = []
-    if len(values) != count or min(values) < low or max(values) > high:
-        raise Refusal("%s needs %d whole number(s) from %d to %d" % (name, count, low, high))
-    return values
-
-
-def integer(arguments: "Arguments", name: str, low: int, high: int) -> int:
-    return integers(arguments, name, 1, low, high)[0]
-
-
 class Console:
-    """`queries` change nothing and so need no checksum; `actions` do."""
+    """`queries` change nothing and so need no checksum. Every other command does."""
 
     def __init__(
         self,
         port: "Port",
         outbox: "Outbox",
         clock: "Any",
-        longest_line_bytes: int,
-        queries: "dict[str, Handler]",
-        actions: "dict[str, Handler]",
+        queries: "tuple[str, ...]",
+        handler: "Handler",
     ) -> None:
-        self.inbox = Inbox(longest_line_bytes, [name.encode() for name in queries])
+        self.inbox = Inbox([name.encode() for name in queries])
         self.ctrl_c = CtrlC()
         self._port = port
         self._outbox = outbox
         self._clock = clock
         self._queries = queries
-        self._actions = actions
+        self._handler = handler
         self._reply: Iterator[str] | None = None
         self._last_action = ""
         self._last_action_reply: list[str] = []
@@ -105,12 +90,10 @@ class Console:
 
     def _run(self, command: str, arguments: "Arguments", line: str) -> "Iterable[str]":
         if command in self._queries:
-            return self._queries[command](arguments)
-        if command not in self._actions:
-            raise Refusal("no such command: " + command[:20])
+            return self._handler(command, arguments)
         # The host repeats a command whose reply it missed. It must not take effect twice.
         if line != self._last_action or "id" not in arguments:
-            self._last_action_reply = list(self._actions[command](arguments))
+            self._last_action_reply = list(self._handler(command, arguments))
             self._last_action = line
         return self._last_action_reply
 

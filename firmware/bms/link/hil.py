@@ -6,53 +6,53 @@ They get an estimator of their own, so nothing that they teach it can reach the 
 from micropython import const
 
 from bms.estimation.base import FULL_PPM, Memory, Sample
-from bms.link.console import Refusal, integer, integers
+from bms.link.arguments import integer, integers
+from bms.link.console import Refusal
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Iterable
+    from collections.abc import Iterable
     from typing import Any
 
     from bms.estimation.base import Estimator
     from bms.link.console import Arguments
-    from bms.pacer import Pacer
+    from bms.loop import Loop
 
 _ABANDONED_MS = const(60_000)
+_BYTES_PER_CELL = const(20)
 _LARGEST = const(0x3FFFFFFF)
 
 
-def longest_command_bytes(cells: int) -> int:
-    return 200 + 20 * cells
+def run(bms: "Loop", command: str, arguments: "Arguments") -> "Iterable[str]":
+    if command == "hil":
+        bms.hil = Hil(bms, integer(arguments, "cells", 1, len(bms.readings.cell_100uv)))
+        bms.make_safe()
+    elif command == "hil-end":
+        if bms.hil:
+            bms.hil.end()
+    elif not bms.hil:
+        raise Refusal("send hil first")
+    else:
+        return bms.hil.start(arguments) if command == "hil-start" else bms.hil.step(arguments)
+    return ()
 
 
 class Hil:
-    def __init__(self, make_estimator: "Callable[[int], Estimator]", most_cells: int, pacer: "Pacer") -> None:
-        self.active = False
-        self._make_estimator = make_estimator
-        self._most_cells = most_cells
-        self._pacer = pacer
-        self._cells = 0
+    def __init__(self, bms: "Loop", cells: int) -> None:
+        self._bms, self._cells = bms, cells
         self._estimator: Estimator | None = None
         self._unused_ms = 0
+        bms.console.inbox.make_room(_BYTES_PER_CELL * cells)
 
     def pass_time(self, dt_ms: int) -> None:
         """Leave the mode if the host has gone away."""
-        if self.active:
-            self._unused_ms += dt_ms
-            if self._unused_ms > _ABANDONED_MS:
-                self.end({})
+        self._unused_ms += dt_ms
+        if self._unused_ms > _ABANDONED_MS:
+            self.end()
 
-    def begin(self, arguments: "Arguments") -> "Iterable[str]":
-        self._cells = integer(arguments, "cells", 1, self._most_cells)
-        self._estimator = None
-        self._unused_ms = 0
-        self.active = True
-        return ()
-
-    def end(self, _arguments: "Arguments") -> "Iterable[str]":
-        self._estimator = None
-        self.active = False
-        return ()
+    def end(self) -> None:
+        self._bms.hil = None
+        self._bms.console.inbox.make_room(0)
 
     def start(self, arguments: "Arguments") -> "Iterable[str]":
         sample = self._sample(arguments)
@@ -62,8 +62,8 @@ class Hil:
             _fill(memory.soc_ppm, [integer(arguments, "soc_ppm", 0, FULL_PPM)] * self._cells)
         self._estimator = None
         try:
-            with self._pacer:
-                estimator = self._make_estimator(self._cells)
+            with self._bms.pacer:
+                estimator = self._bms.tracker.make_estimator(self._cells)
                 estimator.start(sample, memory)
         except Exception as error:
             raise Refusal("the estimator failed: %r" % error)
@@ -76,7 +76,7 @@ class Hil:
         if estimator is None:
             raise Refusal("send hil-start first")
         try:
-            with self._pacer:
+            with self._bms.pacer:
                 estimator.update(sample)
         except Exception as error:
             self._estimator = None
@@ -84,8 +84,6 @@ class Hil:
         return _results(estimator)
 
     def _sample(self, arguments: "Arguments") -> Sample:
-        if not self.active:
-            raise Refusal("send hil first")
         self._unused_ms = 0
         cells = self._cells
         sample = Sample(cells)

@@ -12,16 +12,21 @@ _CR = const(0x0D)
 _LF = const(0x0A)
 _BETWEEN_LINES = const(-1)
 _CHECKSUM_BYTES = const(5)
+_USUAL_BYTES = const(200)
 
 
 class Inbox:
     """`unchecked` are the lines that count without a checksum, for typing at a terminal."""
 
-    def __init__(self, longest_line_bytes: int, unchecked: "list[bytes]") -> None:
+    def __init__(self, unchecked: "list[bytes]") -> None:
         self.rejected = 0
         self._unchecked = unchecked
-        self._buffer: Any = bytearray(longest_line_bytes)
         self._digits: Any = bytearray(4)
+        self.make_room(0)
+
+    def make_room(self, extra_bytes: int) -> None:
+        """For lines this much longer than usual. A line that has begun is lost."""
+        self._buffer: Any = bytearray(_USUAL_BYTES + extra_bytes)
         self._length = _BETWEEN_LINES
 
     def take(self, byte: int) -> "str | None":

@@ -19,7 +19,6 @@ _SPACES: "Any" = b" " * BLOCK_BYTES
 class Outbox:
     def __init__(self, port: "Port", longest_line_bytes: int) -> None:
         self.dropped = 0
-        self.longest_line_bytes = longest_line_bytes
         self._port = port
         self._buffer: Any = bytearray(longest_line_bytes + _BACKLOG_BYTES)
         self._sent = 0
@@ -41,13 +40,16 @@ class Outbox:
     def put(self, text: "Any") -> None:
         self._at = put_bytes(self._buffer, self._at, text, len(text))
 
-    def put_number(self, value: int, divisor: int = 1, decimals: int = 0) -> None:
-        self._at = put_decimal(self._buffer, self._at, value, divisor, decimals)
+    def put_number(self, label: "Any", value: int, divisor: int = 1, decimals: int = 0) -> None:
+        buffer = self._buffer
+        self._at = put_decimal(
+            buffer, put_bytes(buffer, self._at, label, len(label)), value, divisor, decimals
+        )
 
     def put_thousandths(self, value: int) -> None:
         """Add a point and three decimals to the whole number just written."""
         point = self._at
-        self.put_number(1000 + value)
+        self.put_number(b"", 1000 + value)
         self._buffer[point] = 0x2E
 
     def put_numbers(self, values: "Any", divisor: int, decimals: int) -> None:

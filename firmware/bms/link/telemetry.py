@@ -1,95 +1,97 @@
-"""Writes a frame, and describes one, from the declared fields."""
+"""Writes frames from the declared fields, without allocating."""
 
 from micropython import const
 
-from bms.link.fields import CELLS, FIELDS, NUMBERS, WORD, WORDS
+from bms.heap import unload
+from bms.link.report import Report
 from bms.link.wire import NUMBER_BYTES, VERSION
 from bms.safety.faults import CATALOGUE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
     from typing import Any
 
-    from bms.link.fields import Field
-    from bms.link.outbox import Outbox
     from bms.loop import Loop
 
 _HEAD = ("frame v=%d" % VERSION).encode()
-_SINGLE_VALUE_BYTES = const(16)
 _FAULT_NAMES = [entry.name.encode() for entry in CATALOGUE]
-# A separator and a number of up to three digits.
-_COUNT_BYTES = const(4)
+# A separator and a cell's number.
+_COUNT_BYTES = const(3)
 
 
-def longest_frame_bytes(cells: int, probes: int) -> int:
-    total = len(_HEAD)
-    for field in FIELDS:
-        total += len(field.label) + _SINGLE_VALUE_BYTES
-        if field.kind == NUMBERS:
-            total += NUMBER_BYTES * (cells if field.name.startswith("cell_") else probes)
-        elif field.kind == WORDS:
-            total += sum([len(name) + 1 + _COUNT_BYTES for name in _FAULT_NAMES])
-        elif field.kind == CELLS:
-            total += _COUNT_BYTES * cells
-    return total
+class Telemetry:
+    def __init__(self, bms: "Loop", cells: int, probes: int) -> None:
+        from bms.link.fields import CELLS, FIELDS, NUMBERS, WORD, WORDS
 
+        self._bms, self._report = bms, Report()
+        by_kind: dict[str, Any] = {WORD: _put_word, NUMBERS: _put_list, WORDS: _put_names, CELLS: _put_cells}
+        by_name: dict[str, Any] = {"time_s": _put_time, "fault_places": _put_places}
+        self._layout = []
+        # A fault is named once among the faults or the warnings, and once more with its place.
+        self.longest_bytes = len(_HEAD) + sum([2 * (len(name) + 1) + _COUNT_BYTES for name in _FAULT_NAMES])
+        for field in FIELDS:
+            label = (" %s=" % field.name).encode()
+            put = by_name.get(field.name) or by_kind.get(field.kind)
+            self._layout.append((field.name, label, put, field.divisor, field.decimals))
+            self.longest_bytes += len(label) + NUMBER_BYTES + 1
+            if field.kind == NUMBERS:
+                self.longest_bytes += field.width * (cells if field.name.startswith("cell_") else probes)
+            elif field.kind == CELLS:
+                self.longest_bytes += _COUNT_BYTES * cells
+        unload("bms.link.fields")
 
-def write_frame(outbox: "Outbox", bms: "Loop") -> None:
-    if not outbox.begin(outbox.longest_line_bytes):
-        return
-    outbox.put(_HEAD)
-    for field, put in _WRITERS:
-        value = field.read(bms)
-        if value is not None:
-            outbox.put(field.label)
+    def write_frame(self) -> None:
+        bms, report = self._bms, self._report
+        outbox = bms.outbox
+        if not outbox.begin(self.longest_bytes):
+            return
+        report.gather(bms)
+        outbox.put(_HEAD)
+        for name, label, put, divisor, decimals in self._layout:
+            value = getattr(report, name)
+            if value is None:
+                continue
             if put:
-                put(outbox, value, field, bms)
+                put(bms, label, value, divisor, decimals)
             else:
-                outbox.put_number(value, field.divisor, field.decimals)
-    outbox.finish()
+                outbox.put_number(label, value, divisor, decimals)
+        outbox.finish()
 
 
-def describe_fields() -> "Iterator[str]":
-    for field in FIELDS:
-        yield "field name=%s kind=%s unit=%s text=%s" % (field.name, field.kind, field.unit, field.meaning)
-
-
-def _put_time(outbox: "Outbox", time_s: int, _field: "Field", bms: "Loop") -> None:
+def _put_time(bms: "Loop", label: bytes, time_s: int, _divisor: int, _decimals: int) -> None:
     """Milliseconds since start-up outgrow a small integer in 12 days, so they are held apart."""
-    outbox.put_number(time_s)
-    outbox.put_thousandths(bms.meter.uptime_ms)
+    bms.outbox.put_number(label, time_s)
+    bms.outbox.put_thousandths(bms.meter.uptime_ms)
 
 
-def _put_word(outbox: "Outbox", word: bytes, _field: "Field", _bms: "Loop") -> None:
-    outbox.put(word)
+def _put_word(bms: "Loop", label: bytes, word: bytes, _divisor: int, _decimals: int) -> None:
+    bms.outbox.put(label)
+    bms.outbox.put(word)
 
 
-def _put_numbers(outbox: "Outbox", values: "Any", field: "Field", _bms: "Loop") -> None:
-    outbox.put_numbers(values, field.divisor, field.decimals)
+def _put_list(bms: "Loop", label: bytes, values: "Any", divisor: int, decimals: int) -> None:
+    bms.outbox.put(label)
+    bms.outbox.put_numbers(values, divisor, decimals)
 
 
-def _put_faults(outbox: "Outbox", faults: int, field: "Field", bms: "Loop") -> None:
-    places, separator = bms.protection.faults.place, b""
-    with_places = field.name == "fault_places"
+def _put_names(bms: "Loop", label: bytes, faults: int, _divisor: int, _decimals: int) -> None:
     for index in range(len(_FAULT_NAMES)):
-        if faults >> index & 1 and not (with_places and places[index] < 0):
-            outbox.put(separator)
-            outbox.put(_FAULT_NAMES[index])
-            if with_places:
-                outbox.put(b":")
-                outbox.put_number(places[index])
-            separator = b","
+        if faults >> index & 1:
+            _put_word(bms, label, _FAULT_NAMES[index], 1, 0)
+            label = b","
 
 
-def _put_cells(outbox: "Outbox", chosen: bytearray, _field: "Field", _bms: "Loop") -> None:
-    separator = b""
+def _put_places(bms: "Loop", label: bytes, faults: int, _divisor: int, _decimals: int) -> None:
+    places = bms.protection.faults.place
+    for index in range(len(_FAULT_NAMES)):
+        if faults >> index & 1 and places[index] >= 0:
+            _put_word(bms, label, _FAULT_NAMES[index], 1, 0)
+            bms.outbox.put_number(b":", places[index])
+            label = b","
+
+
+def _put_cells(bms: "Loop", label: bytes, chosen: bytearray, _divisor: int, _decimals: int) -> None:
     for cell in range(len(chosen)):
         if chosen[cell]:
-            outbox.put(separator)
-            outbox.put_number(cell + 1)
-            separator = b","
-
-
-_BY_KIND: "dict[str, Any]" = {WORD: _put_word, NUMBERS: _put_numbers, WORDS: _put_faults, CELLS: _put_cells}
-_WRITERS = [(field, _put_time if field.name == "time_s" else _BY_KIND.get(field.kind)) for field in FIELDS]
+            bms.outbox.put_number(label, cell + 1)
+            label = b","

@@ -3,13 +3,10 @@
 from micropython import const
 
 from bms.link.wire import UNKNOWN
-from bms.safety.faults import CATALOGUE
 from bms.storage.record import LOG_COLUMNS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
-
     from bms.sensors import Readings
 
 ENTRIES = const(16)
@@ -41,13 +38,3 @@ def _summary(readings: "Readings") -> "list[int]":
         + [readings.pack_mv if readings.current_ok and readings.pack_mv else UNKNOWN]
         + ([min(probes), max(probes)] if probes and readings.probes_ok else [])
     )
-
-
-def lines(log: "list[list[int]]") -> "Iterator[str]":
-    """What was not known is left out."""
-    for entry in log[:]:
-        fault = entry[0]
-        # Newer firmware may have logged a fault that this one does not have.
-        words = ["entry fault=%s" % (CATALOGUE[fault].name if fault < len(CATALOGUE) else fault)]
-        words += ["%s=%d" % pair for pair in zip(LOG_COLUMNS[1:], entry[1:]) if pair[1] != UNKNOWN]
-        yield " ".join(words)

@@ -2,10 +2,9 @@
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Iterator
+    from collections.abc import Callable
     from typing import Any
 
-# Written in turn, so that one is whole whatever happens to the other.
 STATE_FILES = ("state0.bin", "state1.bin")
 FAILURE_FILE = "failure.txt"
 STOP_FLAG = "stopped"
@@ -14,27 +13,15 @@ _UNTIL_RESUMED = b"update"
 
 class Files:
     def __init__(self, open_file: "Callable[..., Any]", remove: "Callable[[str], None]") -> None:
-        self._open = open_file
+        self.open = open_file
         self._remove = remove
 
     def read(self, name: str) -> "bytes | None":
         try:
-            with self._open(name, "rb") as file:
+            with self.open(name, "rb") as file:
                 return file.read()
         except OSError:
             return None
-
-    def write_in_steps(self, name: str, content: bytes) -> "Iterator[None]":
-        """Each step may erase a block, which holds the processor. So the caller takes one in a period."""
-        file = self._open(name, "wb")
-        try:
-            yield
-            file.write(content)
-            yield
-        except OSError:
-            file.close()
-            raise
-        file.close()
 
     def ask_to_stay_stopped(self, until_resumed: bool) -> None:
         self._write(STOP_FLAG, _UNTIL_RESUMED if until_resumed else b"once")
@@ -57,5 +44,5 @@ class Files:
         return "".join([chr(byte) for byte in text[:100] if byte < 0x7F])
 
     def _write(self, name: str, content: bytes) -> None:
-        with self._open(name, "wb") as file:
+        with self.open(name, "wb") as file:
             file.write(content)

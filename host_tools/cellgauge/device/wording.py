@@ -39,18 +39,9 @@ def _status_rows(info: BoardInfo, frame: Frame, status: BoardStatus) -> Iterator
         sigma = figure(frame.soc_sigma, ".1f", 100)
         yield "SOC", f"{100 * frame.soc:.1f} % (sigma {sigma}), weakest cell {frame.weakest_cell}"
     yield "Sensor", f"zeroed by {1e3 * status.zero_a:+.1f} mA, learned offset {1e3 * status.offset_a:+.1f} mA"
-    yield (
-        "Lifetime",
-        (
-            f"{duration(status.run_s)} running, {status.charged_ah:,.2f} Ah in, {status.discharged_ah:,.2f} Ah out"
-        ),
-    )
-    yield (
-        "",
-        (
-            f"starts {status.starts}, trips {status.trips}, firmware failures {status.failures}, saves {status.saves}"
-        ),
-    )
+    throughput = f"{status.charged_ah:,.2f} Ah in, {status.discharged_ah:,.2f} Ah out"
+    yield "Lifetime", f"{duration(status.run_s)} running, {throughput}"
+    yield "", f"starts {status.starts}, trips {status.trips}, crashes {status.failures}, saves {status.saves}"
     yield (
         "This run",
         (
