@@ -13,10 +13,10 @@ from cellgauge.config import Board, load_board, make_setup
 from cellgauge.device import Client, Frame, LineParser
 from cellgauge.sim.board import BoardPort, VirtualBoard
 from cellgauge.sim.faults import parse_fault
-from cellgauge.sim.playback import paced
+from cellgauge.sim.playback import configured, paced
 from support.cells import simple_profile
 
-__all__ = ["Rig", "board_with", "paced", "replacing"]
+__all__ = ["Rig", "board_with", "configured", "paced", "replacing"]
 
 _BOARD_OPTIONS = ("log", "soc", "spread", "seed", "bare", "edit")
 

@@ -8,13 +8,16 @@ from cellgauge.cli.log_options import add_log_options, load_log
 from cellgauge.cli.setup_options import add_setup_options, setup_from_arguments
 from cellgauge.errors import UserError
 from cellgauge.sim.board import RUNTIMES, VirtualBoard
+from cellgauge.sim.cells import Spread
 from cellgauge.sim.faults import KINDS, parse_fault, parse_time, spelling
 from cellgauge.sim.playback import paced
 from cellgauge.sim.simulated_pack import Charger, SimulatedPack
 from cellgauge.sim.usage import ride_and_charge
 
 _DEFAULT_CELL = "panasonic-18650pf"
-_DEFAULT_SOC = 0.6
+_DEFAULT_SOC = 0.85
+# Far enough out of balance for the bleeders to have work.
+_SPREAD = Spread(soc=0.06)
 _FASTEST = 10_000
 
 
@@ -79,6 +82,7 @@ def board_from_arguments(
         arguments.runtime,
         log=log,
         soc=_DEFAULT_SOC if arguments.soc is None else arguments.soc,
+        spread=_SPREAD,
         seed=arguments.seed,
         bare=bare,
         blank=blank,

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any
 
 from cellgauge.build import Files
 from cellgauge.build.files import CONFIG
@@ -17,15 +18,21 @@ _CUE_STEP_S, _LONGEST_BOOT_S = 0.002, 10.0
 _LAST_REPORT_S = 0.5
 
 
-def paced(sample_ms: int, report_ms: int = 1000) -> Callable[[Files], Files]:
-    """An edit that has the board sample and report less often, to get through a long run quickly."""
+def configured(change: Callable[[dict[str, Any]], object]) -> Callable[[Files], Files]:
+    """An edit that lets `change` alter the board's config.json."""
 
     def edit(files: Files) -> Files:
         config = json.loads(files[CONFIG])
-        config["loop"] = config.get("loop", {}) | {"sample_ms": sample_ms, "report_ms": report_ms}
+        change(config)
         return files | {CONFIG: json.dumps(config).encode()}
 
     return edit
+
+
+def paced(sample_ms: int, report_ms: int = 1000) -> Callable[[Files], Files]:
+    """An edit that has the board sample and report less often, to get through a long run quickly."""
+    pace = {"sample_ms": sample_ms, "report_ms": report_ms}
+    return configured(lambda config: config.setdefault("loop", {}).update(pace))
 
 
 class _Port:

@@ -9,7 +9,7 @@ from math import isnan
 from typing import NamedTuple
 
 from cellgauge.device import Frame
-from cellgauge.sim.campaign.scenario import END_S, FIRST_FAULT_S
+from cellgauge.sim.campaign.scenario import FIRST_FAULT_S
 from cellgauge.sim.campaign.trial import Evidence, Moment
 from cellgauge.sim.pack import Switches
 from cellgauge.sim.runtimes.mcu import WATCHDOG_RESET
@@ -72,8 +72,8 @@ def _rules(evidence: Evidence, surely: bool = True) -> list[_Rule]:
         return _Rule(name, lambda now: (value(now) - limit.trip) / margin > beyond, conducts, limit.delay_s)
 
     return [
-        rule("overvoltage", lambda moment: max(_wired_v(moment).values()), _MARGIN_V, charges),
-        rule("undervoltage", lambda moment: min(_wired_v(moment).values()), -_MARGIN_V, discharges),
+        rule("overvoltage", lambda moment: max(moment.cell_v.values()), _MARGIN_V, charges),
+        rule("undervoltage", lambda moment: min(moment.cell_v.values()), -_MARGIN_V, discharges),
         rule("charge_overcurrent", lambda moment: moment.current_a, _MARGIN_A, charges),
         rule("discharge_overcurrent", lambda moment: moment.current_a, -_MARGIN_A, discharges),
         rule("too_hot", lambda moment: max(moment.temperature_c), _MARGIN_C, either),
@@ -83,12 +83,6 @@ def _rules(evidence: Evidence, surely: bool = True) -> list[_Rule]:
         # No firmware can measure a cell whose wire is open, so there the wire itself is the limit.
         _Rule("open_wire", lambda moment: bool(moment.open_taps), either, OPEN_WIRE_S),
     ]
-
-
-def _wired_v(moment: Moment) -> dict[int, float]:
-    """By their places from 0, the cells that have both of their sense wires."""
-    taps = moment.open_taps
-    return {cell: v for cell, v in enumerate(moment.cell_v) if cell not in taps and cell + 1 not in taps}
 
 
 def _limits(evidence: Evidence, verdict: Verdict) -> Iterator[str]:
@@ -136,16 +130,16 @@ def _in_range(cell_v: float) -> float:
 
 
 def _untrue_readings(frame: Frame, recent: list[Moment]) -> Iterator[str]:
-    wired = [_wired_v(moment) for moment in recent]
+    wired = [moment.cell_v for moment in recent]
     for cell, read_v in enumerate(frame.cell_voltage_v):
         if not isnan(read_v) and all(
             cell in v and abs(read_v - _in_range(v[cell])) > _READING_V for v in wired
         ):
             yield f"cell {cell + 1} as {read_v} V, not {wired[-1][cell]:.4f} V"
-    temperatures_c = [value for moment in recent for value in moment.temperature_c]
+    temperatures_c = {value for moment in recent for value in moment.temperature_c}
     for read_c in frame.temperature_c:
         if not isnan(read_c) and min(abs(read_c - true_c) for true_c in temperatures_c) > _READING_C:
-            yield f"{read_c} °C, not {temperatures_c[-1]:.1f} °C"
+            yield f"{read_c} °C, not {max(recent[-1].temperature_c):.1f} °C"
     currents_a = [moment.current_a for moment in recent]
     read_a = frame.current_a
     if read_a is not None and not min(currents_a) - _READING_A <= read_a <= max(currents_a) + _READING_A:
@@ -189,7 +183,7 @@ def _loop(evidence: Evidence, _verdict: Verdict) -> Iterator[str]:
     resets = [boot.time_us / 1e6 for boot in evidence.boots if boot.cause == WATCHDOG_RESET]
     if len(resets) > names.count("hang") + names.count("crash"):
         yield f"the watchdog reset the board at {resets[-1]:.3f} s"
-    last = [frame for arrival_s, frame in evidence.frames if arrival_s > END_S - 1.2]
+    last = [frame for arrival_s, frame in evidence.frames if arrival_s > evidence.scenario.end_s - 1.2]
     if not last or not last[-1].cell_voltage_v or last[-1].current_a is None:
         yield "it does not report its readings at the end"
     if evidence.starts is None:

@@ -9,7 +9,7 @@ from cellgauge.config import Board, Setup, load_board, make_setup
 from cellgauge.sim.faults import KINDS, Fault
 
 FIRST_FAULT_S, LAST_FAULT_S, LONGEST_FAULT_S = 2.0, 9.0, 5.0
-END_S = 18.0
+_RECOVERY_S = 4.0
 
 _CELL = "panasonic-18650pf"
 BOARDS: dict[str, tuple[int, dict[str, dict[str, Any]]]] = {  # cells, and changes to the Pico's board
@@ -40,6 +40,7 @@ class Scenario:
     seed: int
     board: str
     soc: float
+    end_s: float
     # One for each second, in multiples of the capacity. Positive charges.
     c_rates: tuple[float, ...]
     faults: tuple[Fault, ...]
@@ -70,11 +71,12 @@ def random_scenario(seed: int) -> Scenario:
             names.append(name)
     centre_s = generator.uniform(FIRST_FAULT_S + 1, LAST_FAULT_S - 1)
     faults = [_random_fault(name, setup_of(board), centre_s, generator) for name in names]
-    c_rates = tuple(round(generator.uniform(-1, 0.4), 2) for _ in range(int(END_S)))
+    c_rates = tuple(round(generator.uniform(-1, 0.4), 2) for _ in range(18))
+    end_s = max(fault.start_s + (fault.duration_s or 0) for fault in faults) + _RECOVERY_S
     soc = generator.uniform(0.3, 0.85)
     faults.sort(key=lambda fault: fault.start_s)
     reports_all = any(name in _SPOILING for name in names) and generator.random() < 0.5
-    return Scenario(seed, board, soc, c_rates, tuple(faults), reports_all)
+    return Scenario(seed, board, soc, end_s, c_rates, tuple(faults), reports_all)
 
 
 def _random_fault(name: str, setup: Setup, centre_s: float, generator: random.Random) -> Fault:

@@ -10,7 +10,7 @@ from cellgauge.config import Setup
 from cellgauge.device import Frame, LineParser
 from cellgauge.device.lines import LineSplitter, decode, encode
 from cellgauge.sim.board import VirtualBoard
-from cellgauge.sim.campaign.scenario import END_S, Scenario, setup_of
+from cellgauge.sim.campaign.scenario import Scenario, setup_of
 from cellgauge.sim.pack import Switches
 from cellgauge.sim.playback import paced
 from cellgauge.sim.runtimes.hosted import Boot, HostedRuntime
@@ -24,7 +24,8 @@ class Moment(NamedTuple):
     """The truth from `time_s` until the next moment."""
 
     time_s: float
-    cell_v: list[float]
+    # By their places from 0, the cells that have both of their sense wires.
+    cell_v: dict[int, float]
     current_a: float
     temperature_c: list[float]
     switches: Switches
@@ -63,8 +64,8 @@ def run_trial(
         for fault in scenario.faults:
             fault.schedule(board)
         # A cut that no write has sprung by then would leave no time to recover.
-        board.at(END_S - 2, partial(setattr, board.runtime.flash, "cut_at_byte", None))
-        while board.now_s < END_S:
+        board.at(scenario.end_s - 2.5, partial(setattr, board.runtime.flash, "cut_at_byte", None))
+        while board.now_s < scenario.end_s:
             board.run(_STEP_S)
             evidence.frames += [(board.now_s, i) for i in parser.feed(board.read()) if isinstance(i, Frame)]
         evidence.starts = _ask_for_starts(board)
@@ -78,8 +79,9 @@ def run_trial(
 def _moment(board: VirtualBoard) -> Moment:
     pack, chips = board.pack, board.hardware.monitors.chips
     taps = frozenset(chip.inputs.first_cell + tap for chip in chips for tap in chip.inputs.floating_v)
+    wired_v = {cell: v for cell, v in enumerate(pack.cell_v) if cell not in taps and cell + 1 not in taps}
     return Moment(
-        board.now_s, pack.cell_v, pack.current_a, pack.temperature_c, pack.switches, taps, board.host_stalled
+        board.now_s, wired_v, pack.current_a, pack.temperature_c, pack.switches, taps, board.host_stalled
     )
 
 

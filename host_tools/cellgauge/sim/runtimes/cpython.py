@@ -24,6 +24,7 @@ class _Interpreter:
     def __init__(self, code: Files, mcu: Mcu) -> None:
         self._code = code
         self._modules, functions = board_names(mcu)
+        self._modules["sys"].modules = self._modules
         self._builtins = vars(builtins) | functions | {"__import__": self._import}
 
     def execute(self, name: str, path: str) -> None:

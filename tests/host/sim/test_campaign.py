@@ -1,0 +1,79 @@
+"""A short run of the fault campaign, and proof that each of its checks can fail."""
+
+import pytest
+
+from cellgauge.sim.campaign import judge, minimise, random_scenario, run_trial
+from cellgauge.sim.campaign.scenario import BOARDS
+from support.rig import configured, replacing
+
+SHORT_RUN = range(24)
+DRIVER = "bms/drivers/ltc6804.py"
+
+
+def trip_late(config):
+    for levels in config["limits"].values():
+        levels[3] += 250
+
+
+def trip_early(config):
+    config["limits"]["too_hot"][0] = 2000
+
+
+def scenarios_with(name):
+    scenarios = map(random_scenario, range(400))
+    return [each for each in scenarios if any(fault.name == name for fault in each.faults)][:12]
+
+
+@pytest.mark.parametrize("seed", SHORT_RUN)
+def test_a_random_sequence_passes_every_check(seed):
+    scenario = random_scenario(seed)
+    assert judge(run_trial(scenario)).failures == {}, str(scenario)
+
+
+def test_one_passes_on_real_micropython():
+    verdict = judge(run_trial(random_scenario(3), "micropython"))
+    assert verdict.failures == {} and verdict.counts["restarts"] and verdict.counts["limits crossed"]
+
+
+def test_the_short_run_is_repeatable_and_meets_every_board():
+    assert random_scenario(7) == random_scenario(7)
+    assert {random_scenario(seed).board for seed in SHORT_RUN} == set(BOARDS)
+
+
+BROKEN = {  # the check that must notice, the fault that brings it out, and the damage to the firmware
+    "trips 250 ms late": ("limits", "high-cell", configured(trip_late)),
+    "has a 5 s watchdog": (
+        "limits",
+        "hang",
+        replacing("main.py", "board.WDT)", "lambda timeout: board.WDT())"),
+    ),
+    "never tests its wires": (
+        "limits",
+        "hidden-break",
+        replacing("bms/safety/self_tests.py", "self.wires.advance()", "ALL_GOOD"),
+    ),
+    "ignores the PEC": ("readings", "bus-noise", replacing(DRIVER, "if int(pec(", "if False and int(pec(")),
+    "trips for nothing": ("trips", "high-cell", configured(trip_early)),
+    "never loads its state": (
+        "state",
+        "power-cut",
+        replacing("bms/storage/keeper.py", "self.slots.load()", "None"),
+    ),
+    "lets noise interrupt it": ("loop", "serial-noise", replacing("main.py", "kbd_intr(-1)", "kbd_intr(3)")),
+    "blocks on its port": (
+        "loop",
+        "unread-port",
+        replacing("bms/link/port.py", "self._poll_writable(0)", "[True]"),
+    ),
+}
+
+
+@pytest.mark.parametrize(("check", "fault", "edit"), BROKEN.values(), ids=BROKEN)
+def test_random_sequences_expose_firmware_that(check, fault, edit):
+    assert any(check in judge(run_trial(each, edit=edit)).failures for each in scenarios_with(fault))
+
+
+def test_a_failure_is_cut_down_to_the_fault_that_causes_it():
+    check, name, edit = BROKEN["never loads its state"]
+    scenario = min(scenarios_with(name), key=lambda each: len(each.faults))
+    assert [fault.name for fault in minimise(scenario, check, edit=edit).faults] == [name]
