@@ -127,6 +127,7 @@ def _report(fit: Fit) -> None:
     print(
         f"Limits: {limits.voltage_min_v:g} to {limits.voltage_max_v:g} V; "
         f"charge {limits.charge_max_a:g} A at {limits.charge_min_c:g} to {limits.charge_max_c:g} °C; "
-        f"discharge {limits.discharge_max_a:g} A at {limits.discharge_min_c:g} to {limits.discharge_max_c:g} °C.\n"
+        f"discharge {limits.discharge_max_a:g} A "
+        f"at {limits.discharge_min_c:g} to {limits.discharge_max_c:g} °C.\n"
         "Protection uses them: check them against the datasheet. --help lists their flags."
     )

@@ -49,8 +49,9 @@ def disagreements(logs: list[FittedLog], capacity_ah: float) -> Iterator[str]:
         corrected = log.soc[-1] - log.soc[0] - trace.charge[-1]
         if log.from_full and abs(corrected) > 0.03:
             yield (
-                f"{trace.name} agrees with the rest only with {1000 * log.offset_c * capacity_ah:+.0f} mA on its "
-                f"current and {100 * log.scale:+.0f} % on its charge: a sensor's offset, or another cell."
+                f"{trace.name} agrees with the rest only with "
+                f"{1000 * log.offset_c * capacity_ah:+.0f} mA on its current and {100 * log.scale:+.0f} % on "
+                "its charge: a sensor's offset, or another cell."
             )
         if log.median_error_v > max(0.025, 5 * typical_v) or log.median_error_v > 0.05:
             yield (
@@ -59,7 +60,8 @@ def disagreements(logs: list[FittedLog], capacity_ah: float) -> Iterator[str]:
             )
     deepest = min(log.soc.min() for log in logs if not log.trace.is_slow or _all_slow(logs))
     if deepest < -0.03:
-        yield f"The cell gave {(1 - deepest) * capacity_ah:.3g} Ah, more than --capacity. SOC will reach 0 early."
+        gave_ah = (1 - deepest) * capacity_ah
+        yield f"The cell gave {gave_ah:.3g} Ah, more than --capacity. SOC will reach 0 early."
 
 
 def _all_slow(logs: list[FittedLog]) -> bool:
@@ -70,21 +72,21 @@ def gaps_in_coverage(logs: list[FittedLog], capacity_ah: float) -> Iterator[str]
     soc = np.concatenate([log.soc for log in logs])
     current_c = np.concatenate([log.trace.current_c for log in logs])
     if not any(log.from_full for log in logs):
-        yield "No log shows a full cell, so SOC rests on a typical curve. Log a discharge from a finished charge."
+        yield "No log shows a full cell, so SOC rests on a typical curve. Log a discharge from full."
     if soc.min() > 0.08:
         yield (
             f"No log goes below {100 * soc.min():.0f} % SOC. Log a discharge to the cut-off; "
             f"if one does end there, the capacity is nearer {(1 - soc.min()) * capacity_ah:.3g} Ah."
         )
     if not any(np.max(log.soc - np.minimum.accumulate(log.soc)) > 0.2 for log in logs):
-        yield "No log has a long charge, so hysteresis is a typical value. Log a charge from empty, at C/5 or less."
+        yield "No log has a long charge, so hysteresis is a typical value. Log a charge at C/5 or less."
     if not any(log.trace.is_slow for log in logs) and _rests(logs) < 5:
         yield "Few rests and no slow test: the OCV is inferred under load. Log a discharge at C/20."
     if (
         abs(current_c).max() < _LOADED_C
         or sum(len(_step_temperatures(log.trace)) for log in logs) < _STEPS_NEEDED
     ):
-        yield "The current hardly steps, so resistances are rough. Log a drive, or 10 s pulses at every 10 % of SOC."
+        yield "The current hardly steps, so resistances are rough. Log a drive, or pulses every 10 % of SOC."
     yield from _temperatures(logs)
 
 
@@ -105,6 +107,6 @@ def _temperatures(logs: list[FittedLog]) -> Iterator[str]:
     ]
     if missing and len(loaded_c) >= _STEPS_NEEDED:
         yield (
-            f"No varying load near {', '.join(missing)}: resistances there are extrapolated, and sigma is wider. "
-            "Log a drive at each that the pack will see."
+            f"No varying load near {', '.join(missing)}: resistances there are extrapolated, and sigma "
+            "is wider. Log a drive at each that the pack will see."
         )

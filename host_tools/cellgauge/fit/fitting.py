@@ -9,13 +9,14 @@ from scipy.optimize import isotonic_regression
 from cellgauge.cells.profile import Branch, CellLimits, CellProfile, SurfaceLag, Table
 from cellgauge.errors import UserError
 from cellgauge.fit import circuit
+from cellgauge.fit.checks import check_logs
 from cellgauge.fit.coverage import FittedLog, disagreements, gaps_in_coverage
 from cellgauge.fit.datasheet import Datasheet, limits_seen
 from cellgauge.fit.family import Family, family_of
-from cellgauge.fit.model_error import Residuals, error_table
-from cellgauge.fit.rows import Rows, rows_of
+from cellgauge.fit.model_error import Residuals, error_table, resistance_error
+from cellgauge.fit.rows import rows_of
 from cellgauge.fit.solver import PASSES, Solver
-from cellgauge.fit.traces import Trace, rested_v, trace_of
+from cellgauge.fit.traces import anchored, trace_of
 from cellgauge.logs import Log
 from cellgauge.logs.log import Floats
 from cellgauge.progress import Advance, no_progress
@@ -25,8 +26,6 @@ STEPS = PASSES + 2
 """The units of work that a fit reports."""
 
 _LEAST_SLOPE_V = 0.01
-_LEAST_CHARGE, _MOST_CHARGE = 0.01, 1.3
-_FEWEST_ROWS = 20
 # Extrapolated to cold and empty, a resistance can outgrow any voltage that the cell has.
 _MOST_V_PER_C = 4.0
 
@@ -67,9 +66,11 @@ def fit_logs(
     voltage_v, current_c = (
         np.concatenate([getattr(t, name) for t in traces]) for name in ("voltage_v", "current_c")
     )
-    family = family_of(voltage_v, current_c, sheet.chemistry, sheet.limits.get("voltage_max_v"))
+    family = anchored(
+        family_of(voltage_v, current_c, sheet.chemistry, sheet.limits.get("voltage_max_v")), traces
+    )
     rows = rows_of(traces, family)
-    _check(traces, rows, family, sheet.capacity_ah * bench.parallel)
+    check_logs(traces, rows, family, sheet.capacity_ah * bench.parallel)
     limits = sheet.limits_over(limits_seen(traces, family, sheet.capacity_ah))
     advance(1)
 
@@ -77,6 +78,7 @@ def fit_logs(
     solver.solve(advance)
     residuals = Residuals.of(solver, rows)
     profile = _profile(solver.circuit, error_table(solver, rows, residuals), sheet, family, limits)
+    profile = profile.model_copy(update={"resistance_error": resistance_error(solver, rows)})
     advance(1)
 
     fitted = []
@@ -92,26 +94,6 @@ def fit_logs(
             f"{', '.join(names)}: no temperature, so {ROOM_TEMPERATURE_C:g} °C. --temperature sets another."
         )
     return Fit(profile, fitted, notes)
-
-
-def _check(traces: list[Trace], rows: Rows, family: Family, capacity_ah: float) -> None:
-    """Refuse logs that cannot be of a cell of this capacity, or that show too little of it."""
-    cure = "Give --capacity in Ah for one cell, and --parallel for a pack."
-    spans = [np.ptp(rows.charge[rows.trace == index]) for index in range(len(traces))]
-    widest = int(np.argmax(spans))
-    trace, moved = traces[widest], f"{spans[widest] * capacity_ah:.3g} Ah"
-    if spans[widest] > _MOST_CHARGE:
-        raise UserError(f"{trace.name}: {moved} is more than a {capacity_ah:g} Ah cell holds. {cure}")
-    low, high = family.soc_at(np.quantile(rested_v(trace), (0.01, 0.99)))
-    if high - low > 0.7 and spans[widest] < 0.2 * (high - low) and low < 0.1:
-        raise UserError(
-            f"{trace.name}: {moved} takes the cell from full to empty, not {capacity_ah:g} Ah. {cure}"
-        )
-    if spans[widest] < _LEAST_CHARGE or len(rows) < _FEWEST_ROWS:
-        raise UserError(
-            f"{trace.name}: {moved} in {len(trace.time_s)} rows is too little to fit a {capacity_ah:g} Ah cell. "
-            "Log a discharge, or give --chemistry and no logs."
-        )
 
 
 def rounded(table: Floats) -> Table:

@@ -21,10 +21,12 @@ from cellgauge.logs.log import Floats
 GENERIC: tuple[Chemistry, ...] = ("nmc", "nca", "lfp")
 
 # How far one maker's cell lies from another's: in voltage, along the SOC axis, and in the rest.
-_ERROR_V = {"nmc": 0.015, "nca": 0.015, "lfp": 0.005}
+_ERROR_V = {"nmc": 0.025, "nca": 0.025, "lfp": 0.006}
 _ERROR_OF_SOC = 0.015
-_CAPACITY_ERROR = 0.05
+_CAPACITY_ERROR = 0.04
 _RESISTANCE_ERROR = 0.5
+# The measured LFP cell is built for power. Storage cells have about twice its ohmic resistance.
+_OHMIC_FACTOR = {"nmc": 1, "nca": 1, "lfp": 2}
 _CUT_OFF_C = 0.2
 _SPAN = (0.5, 1.35)
 
@@ -36,8 +38,8 @@ def blend(chemistry: Chemistry, cells: Sequence[CellProfile], shares: Sequence[f
     def mean(tables: Sequence[Table | list[float]]) -> Floats:
         return np.average(np.array(tables), axis=0, weights=shares)
 
-    def geometric_mean(tables: Sequence[Table]) -> Table:
-        return rounded(np.exp(np.average(np.log(tables), axis=0, weights=shares)))
+    def geometric_mean(tables: Sequence[Table], factor: float = 1) -> Table:
+        return rounded(factor * np.exp(np.average(np.log(tables), axis=0, weights=shares)))
 
     first, ocv_v = cells[0], mean([cell.ocv_v for cell in cells])
     lags = [cell.surface_lag for cell in cells if cell.surface_lag]
@@ -55,7 +57,7 @@ def blend(chemistry: Chemistry, cells: Sequence[CellProfile], shares: Sequence[f
             ),
             "ocv_v": ocv_v.round(5).tolist(),
             "hysteresis_v": mean([cell.hysteresis_v for cell in cells]).round(5).tolist(),
-            "r0_ohm": geometric_mean([cell.r0_ohm for cell in cells]),
+            "r0_ohm": geometric_mean([cell.r0_ohm for cell in cells], _OHMIC_FACTOR[chemistry]),
             "branches": [
                 Branch(tau_s=same[0].tau_s, r_ohm=geometric_mean([branch.r_ohm for branch in same]))
                 for same in zip(*(cell.branches for cell in cells), strict=True)
@@ -98,7 +100,10 @@ def scaled(generic: CellProfile, sheet: Datasheet, resistance_ohm: float | None 
             "ocv_v": (moved(cell.ocv_v) + _top_slope_v(cell) * np.maximum(soc - 1, 0)).round(5).tolist(),
             "hysteresis_v": moved(cell.hysteresis_v).round(5).tolist(),
             "r0_ohm": rounded(ratio * moved(cell.r0_ohm)),
-            "branches": [Branch(tau_s=b.tau_s, r_ohm=rounded(ratio * moved(b.r_ohm))) for b in cell.branches],
+            # From one design of cell to the next, diffusion differs less than ohmic resistance does.
+            "branches": [
+                Branch(tau_s=b.tau_s, r_ohm=rounded(ratio**0.5 * moved(b.r_ohm))) for b in cell.branches
+            ],
             "error_v": cell.error_v and moved(cell.error_v).round(4).tolist(),
         }
     )

@@ -18,6 +18,10 @@ _SIGMA_PER_MEAN = np.sqrt(np.pi / 2)
 _TYPICAL_C = -0.3
 # The solver's expected errors are wide on purpose, and so is the uncertainty that it reports.
 _UNCERTAINTY_SHARE = 0.5
+# With no full cell in any log, the curve may lie this far along the SOC axis.
+_UNANCHORED_SOC = 0.02
+_POINTS_OF_RESISTANCE = 50
+_CELL_TO_CELL = 0.15
 
 
 @dataclass(frozen=True)
@@ -41,11 +45,25 @@ def error_table(solver: Solver, rows: Rows, residuals: Residuals) -> Floats:
     temperature_c, soc = (grid.ravel() for grid in np.meshgrid(TEMPERATURE_C, SOC, indexing="ij"))
     discharging = Points(temperature_c, -np.ones(len(soc)), np.full((len(soc), 1 + len(TAU_S)), _TYPICAL_C))
     unknown_v = solver.voltage_sigma_v(soc, discharging).reshape(len(TEMPERATURE_C), -1)
-    return np.minimum(np.hypot(_left_over(rows, residuals), _UNCERTAINTY_SHARE * unknown_v), 0.2)
+    error_v = np.hypot(_left_over(rows, residuals), _UNCERTAINTY_SHARE * unknown_v)
+    if (rows.start >= 0).all():
+        error_v = np.hypot(error_v, _UNANCHORED_SOC * solver.circuit.slope_v(SOC))
+    return np.minimum(error_v, 0.2)
+
+
+def resistance_error(solver: Solver, rows: Rows) -> float:
+    """As a share. Logs at one steady current cannot tell resistance from OCV, and leave it wide."""
+    rows = rows.sampled(_POINTS_OF_RESISTANCE)
+    soc, points = solver.soc(rows), rows.points
+    loaded = Points(points.temperature_c, points.hysteresis, np.full_like(points.currents_c, _TYPICAL_C))
+    shares = solver.voltage_sigma_v(soc, loaded, load_only=True) / abs(
+        solver.circuit.voltages(soc, loaded)[1]
+    )
+    return round(min(float(np.hypot(np.median(shares), _CELL_TO_CELL)), 0.5), 2)
 
 
 def _left_over(rows: Rows, residuals: Residuals) -> Floats:
-    """Splits the error of half-minute means into a part that grows with the load, and the rest: the result."""
+    """The error of half-minute means, without the part of it that grows with the load."""
     firsts = np.flatnonzero(np.diff(rows.time_s // _WINDOW_S, prepend=np.inf))
     counts = np.diff(firsts, append=len(rows))
     columns = (residuals.soc, rows.points.temperature_c, residuals.error_v, residuals.load_v, rows.weight)

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.ticker import LogLocator
 
 from cellgauge.cells.profile import CellProfile, Table
 from cellgauge.fit.coverage import SUMMARY_HEADINGS, FittedLog
@@ -56,6 +57,7 @@ def _plot_tables(
                 axes.plot(soc_percent, factor * np.array(row), color=colour, label=label)
             if factor > 1:
                 axes.set_yscale("log")
+                axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
                 axes.yaxis.set_major_formatter("{x:g}")
                 axes.yaxis.set_minor_formatter("")
 

@@ -33,7 +33,7 @@ def _alike(places: Floats, length: float) -> Floats:
 def _curve(family: Family) -> tuple[Floats, Floats]:
     ocv_v = family.ocv_v(SOC)
     rises = 0.5**2 * _alike(stretched((SOC[1:] + SOC[:-1]) / 2), 0.15) + 0.3**2 * np.eye(len(SOC) - 1)
-    return np.r_[ocv_v[-1], np.log(np.diff(ocv_v))], linalg.block_diag(0.1**2, rises)
+    return np.r_[ocv_v[-1], np.log(np.diff(ocv_v))], linalg.block_diag((family.full_within_v / 3) ** 2, rises)
 
 
 def _shift() -> tuple[Floats, Floats]:
@@ -55,7 +55,7 @@ def _table(level: Floats, shape: Floats, length: float) -> Floats:
 
 def _hysteresis(family: Family) -> tuple[Floats, Floats]:
     alike = _alike(TEMPERATURE_C, 30)
-    covariance = _table(0.5**2 + 0.5**2 * alike, 0.5**2 + 0.25**2 * alike, 0.3)
+    covariance = _table(0.5**2 + 0.3**2 * alike, 0.5**2 + 0.15**2 * alike, 0.3)
     return np.full(TABLE_SIZE, np.log(family.hysteresis_v)), covariance
 
 
@@ -63,7 +63,7 @@ def _resistance(typical_v: float, activation: float) -> tuple[Floats, Floats]:
     alike = _alike(TEMPERATURE_C, 30)
     mean = np.log(typical_v) + activation * _COLDNESS[:, None] + np.exp(-COARSE_SOC / 0.07)
     level = 1 + _ACTIVATION_SIGMA**2 * np.outer(_COLDNESS, _COLDNESS) + 0.4**2 * alike
-    return mean.ravel(), _table(level, 0.7**2 + 0.3**2 * alike, 0.4)
+    return mean.ravel(), _table(level, 0.5**2 + 0.3**2 * alike, 0.4)
 
 
 class Prior:

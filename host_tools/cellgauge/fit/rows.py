@@ -14,7 +14,7 @@ from cellgauge.logs.log import Floats
 # The model's errors last about this long, so that much of a drive counts as one observation.
 _OBSERVATION_S = 100
 _BUSY_C = 0.2
-_IDLE_WEIGHT = 0.03
+_IDLE_WEIGHT = 0.12
 _MOST_OBSERVATIONS = 1000
 
 _OFFSET_SIGMA_C = 0.003

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg, sparse
 
-from cellgauge.fit.circuit import SOC, UNKNOWNS, Circuit, Points, design
+from cellgauge.fit.circuit import FIRST_RESISTANCE, SOC, UNKNOWNS, Circuit, Points, design
 from cellgauge.fit.family import Family
 from cellgauge.fit.prior import FROM_RISES, Prior
 from cellgauge.fit.rows import Rows, correction_sigmas
@@ -15,6 +15,8 @@ _ROWS = 15_000
 _ROWS_TO_PLACE = 200
 # A row's expected error: a floor, a share of the load's voltage, and an error of SOC.
 _ERROR_V, _ERROR_OF_LOAD, _ERROR_OF_SOC = 0.004, 0.05, 0.003
+# A row that errs by this many times as much has half its weight.
+_OUTLIER = 1.5
 # The first passes allow larger errors, so that no row is an outlier to a circuit that is still rough.
 _LENIENCE = (5.0, 2.6, 1.6, 1.25)
 _LAGS = (0.0, 0.07, 0.14, 0.21, 0.28)
@@ -58,9 +60,11 @@ class Solver:
     def soc(self, rows: Rows) -> Floats:
         return self._origins[rows.start] + rows.charge + self._corrections(rows) @ self._parameters[UNKNOWNS:]
 
-    def voltage_sigma_v(self, soc: Floats, points: Points) -> Floats:
-        """How uncertain the logs have left the circuit's voltage at these points."""
+    def voltage_sigma_v(self, soc: Floats, points: Points, *, load_only: bool = False) -> Floats:
+        """How uncertain the logs have left the voltage at these points, or the load's part of it."""
         jacobian = design(soc, points, self._lag).toarray()
+        if load_only:
+            jacobian[:, :FIRST_RESISTANCE] = 0
         jacobian[:, : len(SOC)] = jacobian[:, : len(SOC)] @ FROM_RISES
         jacobian = np.pad(jacobian, ((0, 0), (0, len(self._parameters) - UNKNOWNS)))
         jacobian *= self._prior.sensitivities(self._parameters)
@@ -102,7 +106,7 @@ class Solver:
                 self._step(rows)
                 advance(1)
             error_v, _ = self._errors(rows, self.soc(rows))
-            misfit = 4 * rows.weight @ np.log1p((error_v / expected_v / 2) ** 2)
+            misfit = _OUTLIER**2 * rows.weight @ np.log1p((error_v / expected_v / _OUTLIER) ** 2)
             trials.append((misfit + self._strain(self._parameters), self._lag, self._parameters))
         _, self._lag, self._parameters = min(trials, key=lambda trial: trial[0])
 
@@ -113,7 +117,7 @@ class Solver:
     def _step(self, rows: Rows, lenience: float = 1.0) -> None:
         soc = self.soc(rows)
         error_v, expected_v = self._errors(rows, soc)
-        weight = rows.weight / ((lenience * expected_v) ** 2 + (error_v / 2) ** 2)
+        weight = rows.weight / ((lenience * expected_v) ** 2 + (error_v / _OUTLIER) ** 2)
         weight *= np.where(abs(soc - 0.5) > 0.502, 0.01, 1)  # beyond the tables
         by_corrections = self._corrections(rows) * self.circuit.slope_v(soc)[:, None]
         jacobian = sparse.hstack([design(soc, rows.points, self._lag), by_corrections], format="csr")

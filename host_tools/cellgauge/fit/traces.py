@@ -1,6 +1,7 @@
 """A log as the fit takes it: one cell, per unit of capacity, with its SOC worked out."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -19,6 +20,9 @@ _FINISHED_C = 0.1
 _DROP_V_PER_C = 0.15
 _DROP_ACTIVATION = 3000
 _HIGHEST_CELL_V = 5.0
+# A cell that is charged or kept in the cold rests lower. At 0 °C, by this much more.
+_COLD_FULL_V = 0.04
+_WHOLE_DISCHARGE = 0.9
 
 
 @dataclass(frozen=True)
@@ -45,7 +49,7 @@ class Trace:
     def is_round_trip(self) -> bool:
         charged = self.charge - np.minimum.accumulate(self.charge)
         discharged = np.maximum.accumulate(self.charge) - self.charge
-        return bool(min(charged.max(), discharged.max()) > 0.5)
+        return bool(min(charged.max(), discharged.max()) > 0.25)
 
 
 @dataclass(frozen=True)
@@ -104,9 +108,8 @@ def stretches_of(trace: Trace, family: Family) -> list[Stretch]:
     stretches = []
     for first, end in pairwise([0, *breaks.tolist(), len(voltage_v)]):
         fulls = finished[(finished > first) & (finished < end)].tolist()
-        if voltage_v[first] >= family.charge_v - family.full_within_v and _takes_no_more(
-            trace.charge[first:end]
-        ):
+        within_v = family.full_within_v + np.interp(trace.temperature_c[first], (0, 20), (_COLD_FULL_V, 0))
+        if voltage_v[first] >= family.charge_v - within_v and _takes_no_more(trace.charge[first:end]):
             fulls.insert(0, first)
         if not fulls:
             stretches.append(Stretch(slice(first, end), None))
@@ -114,6 +117,19 @@ def stretches_of(trace: Trace, family: Family) -> list[Stretch]:
             until = fulls[index + 1] if index + 1 < len(fulls) else end
             stretches.append(Stretch(slice(full_at if index else first, until), full_at))
     return stretches
+
+
+def anchored(family: Family, traces: list[Trace]) -> Family:
+    """Where no voltage looks full, a log that gives up a whole capacity shows what full is for this cell."""
+    if any(stretch.full_at is not None for trace in traces for stretch in stretches_of(trace, family)):
+        return family
+    starts_v = [rested_v(trace)[0] for trace in traces if trace.charge.min() < -_WHOLE_DISCHARGE]
+    if not starts_v:
+        return family
+    # LFP sinks far below its charger's voltage as it rests. Other cells were charged to less than usual.
+    if family.chemistry == "lfp":
+        return replace(family, full_within_v=family.charge_v - min(starts_v) + 0.005)
+    return family.stretched(family.curve_v[0], min(math.ceil(20 * min(starts_v)) / 20, family.charge_v))
 
 
 def _takes_no_more(charge: Floats) -> bool:
