@@ -25,12 +25,14 @@ def add_watch_options(parser: argparse.ArgumentParser) -> None:
 
 
 @contextmanager
-def open_watcher(arguments: argparse.Namespace, title: str, *other_views: View) -> Iterator[Watcher]:
+def open_watcher(
+    arguments: argparse.Namespace, title: str, *other_views: View, dated: bool = False
+) -> Iterator[Watcher]:
     """Shows and records what it is given, as the options say."""
     with ExitStack() as stack:
         recorder = None
         if arguments.out:
-            recorder = Recorder(arguments.out, arguments.overwrite)
+            recorder = Recorder(arguments.out, arguments.overwrite, dated)
             stack.callback(_tell_what_is_recorded, recorder)
             stack.callback(recorder.close)
         console = Console()

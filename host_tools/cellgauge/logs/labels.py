@@ -1,6 +1,7 @@
 """The column labels of logs, estimates and recordings: Battery Data Format's, and ours in its style."""
 
 TIME = "Test Time / s"
+UNIX_TIME = "Unix Time / s"
 VOLTAGE = "Voltage / V"
 CURRENT = "Current / A"
 SURFACE_TEMPERATURE = "Surface Temperature / degC"
@@ -17,6 +18,8 @@ RATED_CAPACITY = "Rated Capacity / Ah"
 BLEEDING = "Bleeding / 1"
 CHARGE_SWITCH = "Charge Switch / 1"
 DISCHARGE_SWITCH = "Discharge Switch / 1"
+FAULTS = "Faults / 1"
+WARNINGS = "Warnings / 1"
 RESTARTS = "Restarts / 1"
 RECORDING_VERSION = "Recording Version / 1"
 NEWEST_RECORDING = 1

@@ -41,7 +41,7 @@ def _plain(frame: Frame) -> str:
         f"{figure(figures.mean_temperature_c(frame), '5.1f')} C",
         f"SOC {figure(figures.shown_soc(frame), '5.1f', 100)} %",
         "cells " + " ".join(figure(soc, ".1f", 100) for soc in frame.cell_soc),
-        *(f"FAULT: {words.fault(name)}" for name in frame.faults),
-        *(f"warning: {words.fault(name)}" for name in frame.warnings),
+        *(f"FAULT: {text}" for text in words.faults(frame)),
+        *(f"warning: {text}" for text in words.warnings(frame)),
     ]
     return "  ".join(parts)

@@ -116,7 +116,7 @@ def _pack_lines(status: Status, frame: Frame, width: int) -> list[Text]:
     bar = _bar(soc, frame.soc_sigma, min(max(width - 50, 8), _WIDEST_BAR))
     flow = (
         f"{figure(frame.voltage_v, '.2f')} V  {figure(frame.current_a, '+.2f')} A"
-        f"  {figure(figures.power_w(frame), '+.0f')} W  {_span(frame.temperature_c, '.0f')} °C"
+        f"  {figure(figures.power_w(frame), '+.0f')} W  {words.span(frame.temperature_c, '.0f')} °C"
     )
     switches = Text("  ").join(
         [
@@ -124,9 +124,9 @@ def _pack_lines(status: Status, frame: Frame, width: int) -> list[Text]:
             _switch("discharge", frame.discharge_on, frame.discharge_limit_a),
         ]
     )
-    soh = _span(figures.cell_soh(frame, status.info), ".0f", 100)
+    soh = words.span(figures.cell_soh(frame, status.info), ".0f", 100)
     spread = (
-        f"{_span(frame.cell_voltage_v, '.3f')} V  SOH {soh} %"
+        f"{words.span(frame.cell_voltage_v, '.3f')} V  SOH {soh} %"
         f"  weakest: {frame.weakest_cell or words.UNKNOWN}  bleeding: {len(frame.bleeding) or 'none'}"
     )
     return [
@@ -136,12 +136,6 @@ def _pack_lines(status: Status, frame: Frame, width: int) -> list[Text]:
     ]
 
 
-def _span(values: tuple[float, ...] | list[float], style: str, scale: float = 1.0) -> str:
-    present = figures.known(values)
-    low, high = (figure(end(present, default=None), style, scale) for end in (min, max))
-    return low if low == high else f"{low} to {high}"
-
-
 def _switch(name: str, on: bool | None, limit_a: float | None) -> Text:
     if on is False:
         return Text(f"{name} OFF", "bold red")
@@ -149,12 +143,13 @@ def _switch(name: str, on: bool | None, limit_a: float | None) -> Text:
 
 
 def _fault_lines(frame: Frame) -> list[Text]:
-    lines = [Text.assemble((" FAULT ", "bold white on red"), " ", words.fault(name)) for name in frame.faults]
-    lines += [
-        Text.assemble((" WARN  ", "black on yellow"), " ", words.fault(name)) for name in frame.warnings
+    lines = [
+        Text.assemble((" FAULT ", "bold white on red"), f" {text}. ", (words.way_out(name), "dim"))
+        for name, text in zip(frame.faults, words.faults(frame), strict=True)
     ]
-    if len(lines) > _MOST_FAULT_LINES:
-        lines[_MOST_FAULT_LINES - 1].append(f" (and {len(lines) - _MOST_FAULT_LINES} more)", "bold")
+    lines += [Text.assemble((" WARN  ", "black on yellow"), f" {text}.") for text in words.warnings(frame)]
+    if (more := len(lines) - _MOST_FAULT_LINES) > 0:
+        lines[_MOST_FAULT_LINES - 1] = Text(f"        and {more + 1} more: see `cellgauge status`", "bold")
     return lines[:_MOST_FAULT_LINES] or [Text("      No faults", "green")]
 
 

@@ -19,6 +19,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import ArrayLike, NDArray
 
 from cellgauge.output import whole_file
@@ -45,7 +46,8 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #1f2933; background: #fff;
 h1 { font-size: 1.6rem } h2 { font-size: 1.2rem; margin-top: 2.2rem; border-bottom: 1px solid #cbd2d9 }
 .table { overflow-x: auto } table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .25rem .7rem; border-bottom: 1px solid #e4e7eb; text-align: left; vertical-align: top }
-.number { text-align: right } figure { margin: 1.2rem 0 } figcaption { color: #52606d }
+.number { text-align: right } td.number { white-space: nowrap }
+ figure { margin: 1.2rem 0 } figcaption { color: #52606d }
 svg { width: 100%; height: auto } summary { cursor: pointer; font-weight: 600; margin: .6rem 0 }
 """
 
@@ -63,6 +65,11 @@ class Page:
 
     def bullets(self, items: Iterable[str]) -> None:
         self._parts.append("<ul>" + "".join(f"<li>{escape(item)}</li>" for item in items) + "</ul>")
+
+    def facts(self, rows: Iterable[tuple[str, str]]) -> None:
+        """Names, each with its value beside it."""
+        lines = (f"<tr><th>{escape(name)}</th><td>{escape(value)}</td></tr>" for name, value in rows)
+        self._parts.append("<table>" + "\n".join(lines) + "</table>")
 
     def table(self, headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         """Columns of figures are set to the right."""
@@ -89,13 +96,15 @@ class Page:
         self._parts.append("</details>")
 
     @contextmanager
-    def plot(self, caption: str, x_label: str, *y_labels: str) -> Iterator[list[Axes]]:
+    def plot(
+        self, caption: str, x_label: str, *y_labels: str, height_in: float | None = None
+    ) -> Iterator[list[Axes]]:
         """Matplotlib axes to draw on, one for each y label, stacked over a shared x axis.
 
         Whatever is drawn with a label gets a legend.
         """
         with matplotlib.rc_context(_PLOT_STYLE | {"svg.hashsalt": str(len(self._parts))}):
-            height_in = _PANEL_HEIGHT_IN * max(len(y_labels), 1.4) + _MARGIN_IN
+            height_in = (height_in or _PANEL_HEIGHT_IN * max(len(y_labels), 1.4)) + _MARGIN_IN
             figure = Figure(figsize=(_WIDTH_IN, height_in), layout="constrained")
             panels = list(figure.subplots(len(y_labels), sharex=True, squeeze=False)[:, 0])
             for axes, y_label in zip(panels, y_labels, strict=True):
@@ -104,6 +113,7 @@ class Page:
             yield panels
             for axes in panels:
                 _add_legend(axes)
+                _plain_log_ticks(axes)
             self._parts.append(f"<figure><figcaption>{escape(caption)}</figcaption>{_svg(figure)}</figure>")
 
     def write(self, path: Path) -> None:
@@ -152,6 +162,17 @@ def _add_legend(axes: Axes) -> None:
     entries = len(axes.get_legend_handles_labels()[1])
     if entries and axes.get_legend() is None:
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), ncols=-(-entries // _LEGEND_ROWS_PER_PANEL))
+
+
+def _plain_log_ticks(axes: Axes) -> None:
+    """Matplotlib writes them as maths, which is turned off here."""
+    for axis in (axes.xaxis, axes.yaxis):
+        if axis.get_scale() == "log":
+            low, high = sorted(axis.get_view_interval())
+            if high < 100 * low:
+                axis.set_major_locator(LogLocator(subs=(1, 2, 3, 5, 7)))
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter(NullFormatter())
 
 
 def _svg(figure: Figure) -> str:

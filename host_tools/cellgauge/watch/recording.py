@@ -5,7 +5,7 @@ import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 from operator import attrgetter
 from pathlib import Path
@@ -18,6 +18,7 @@ from cellgauge.errors import UserError
 from cellgauge.logs import labels
 from cellgauge.logs.writer import format_rows
 from cellgauge.watch import figures
+from cellgauge.watch.fault_history import FaultColumns
 from cellgauge.watch.status import Status
 
 _SYNC_EVERY_S = 5.0
@@ -68,10 +69,10 @@ CELL_COLUMNS = (
 )
 
 
-def _row(status: Status, cells: int, probes: int) -> dict[str, float | None]:
+def _row(status: Status, cells: int, probes: int, faults: FaultColumns) -> dict[str, float | None]:
     frame = status.frame
     assert frame is not None
-    row = {column.label: column.value(frame) for column in PACK_COLUMNS}
+    row = {column.label: column.value(frame) for column in PACK_COLUMNS} | faults.of(frame)
     row |= {labels.of_probe(n): figures.entry(frame.temperature_c, n) for n in range(1, probes + 1)}
     numbers = range(1, cells + 1)
     for column in CELL_COLUMNS:
@@ -91,7 +92,10 @@ class Recorder:
     A header cannot change, so a board that comes back with another number of cells gets a new file.
     """
 
-    def __init__(self, path: Path, overwrite: bool = False) -> None:
+    def __init__(self, path: Path, overwrite: bool = False, dated: bool = False) -> None:
+        """`dated` adds the time of day at which each row came, which a simulation has no use for."""
+        self._dated = dated
+        self._faults = FaultColumns()
         self.rows: dict[Path, int] = {}
         self._first_path = self._path = path
         self._overwrite = overwrite
@@ -126,17 +130,21 @@ class Recorder:
         held, self._held = self._held, []
         with self._errors_reported():
             for status in held:
-                self._write(Status(status.frame, held[-1].info, restarts=status.restarts))
+                self._write(replace(status, info=held[-1].info))
 
     def _write(self, status: Status) -> None:
         assert status.frame is not None
         cells, probes = figures.cell_count(status.frame, status.info), len(status.frame.temperature_c)
-        if self._file is None or cells not in (0, self._cells):
-            self._cells, self._probes = cells, probes
+        is_new = self._file is None or cells not in (0, self._cells)
+        if is_new:
+            self._cells, self._probes, self._faults = cells, probes, FaultColumns()
+        row = _row(status, self._cells, self._probes, self._faults)
+        if self._dated:
+            row[labels.UNIX_TIME] = round(status.received_unix_s, 2)
+        if is_new or self._file is None:
             self._file = self._open_next()
-            self._file.write(",".join(_row(status, cells, probes)) + "\n")
-        values = list(_row(status, self._cells, self._probes).values())
-        self._file.write(format_rows(np.array([values], dtype=float)))
+            self._file.write(",".join(row) + "\n")
+        self._file.write(format_rows(np.array([list(row.values())], dtype=float)))
         self._file.flush()
         self.rows[self._path] = self.rows.get(self._path, 0) + 1
         if time.monotonic() - self._synced_s > _SYNC_EVERY_S and self._path.is_file():

@@ -18,6 +18,7 @@ class Status:
     # False from a lost or silent port until the next frame: `frame` is then out of date.
     live: bool = False
     restarts: int = 0
+    received_unix_s: float = 0.0
     events: tuple[tuple[float, str], ...] = ()
 
 
@@ -43,7 +44,7 @@ class Tracker:
         frame = replace(
             item, time_s=round(item.time_s + self._time_offset_s, 3), net_charge_ah=self._counted_ah(item)
         )
-        self.status = replace(self.status, frame=frame, live=True)
+        self.status = replace(self.status, frame=frame, live=True, received_unix_s=self._last_seen_s)
         return frame
 
     def _take_event(self, event: Event) -> None:
