@@ -1,6 +1,6 @@
 """Arithmetic in 32-bit integers, for kernels. A number "in Q20" is stored times 2**20.
 
-The build flattens each viper function of a module named `kernel`, with all that it calls, so none of
+The build flattens each viper function of a module named `*kernel`, with all that it calls, so none of
 these is a call on a board. Elsewhere they run as they stand, and give the same bits.
 """
 
@@ -11,6 +11,10 @@ if TYPE_CHECKING:
     from typing import Any
 
 
+# The bit lengths of 7 down to 0.
+_LENGTHS = 0b11_11_11_11_10_10_01_00
+
+
 def view(words: "Any", start: int) -> ptr32:
     """The words from `start` on. In viper this becomes an addition."""
     return ptr32(memoryview(words)[start:])
@@ -18,22 +22,20 @@ def view(words: "Any", start: int) -> ptr32:
 
 def clamp(value: int, least: int, most: int) -> int:
     if value < least:
-        return least
+        value = least
     if value > most:
-        return most
+        value = most
     return value
 
 
 def mul(a: int, b: int, shift: int) -> int:
     """a * b / 2**shift, to about one unit. The shift is even and at most 30; |a| + |b| is below 2**31."""
-    return _long_product(a, b, shift // 2, (1 << shift // 2) - 1)
-
-
-def _long_product(a: int, b: int, bits: int, low: int) -> int:
-    """Long multiplication in two digits, less the product of the low digits."""
-    return (a >> bits) * (b >> bits) + (
-        (a >> bits) * (b & low) + (a & low) * (b >> bits) + (low + 1 >> 1) >> bits
-    )
+    # Long multiplication in two digits, less the product of the low digits.
+    bits = shift // 2
+    low = (1 << bits) - 1
+    high_a = a >> bits
+    high_b = b >> bits
+    return high_a * high_b + (high_a * (b & low) + (a & low) * high_b + (1 << bits - 1) >> bits)
 
 
 def scale(a: int, small: int, shift: int) -> int:
@@ -43,10 +45,8 @@ def scale(a: int, small: int, shift: int) -> int:
 
 def mul_carrying(a: int, b: int, shift: int, rest: int) -> "tuple[int, int]":
     """As `mul`, but exact: the quotient and remainder of (a * b + rest) / 2**shift."""
-    return _exact_product(a, b, shift // 2, (1 << shift // 2) - 1, rest)
-
-
-def _exact_product(a: int, b: int, bits: int, low: int, rest: int) -> "tuple[int, int]":
+    bits = shift // 2
+    low = (1 << bits) - 1
     lowest = (a & low) * (b & low) + rest
     middle = (a >> bits) * (b & low) + (a & low) * (b >> bits) + (lowest >> bits)
     return (a >> bits) * (b >> bits) + (middle >> bits), (middle & low) << bits | lowest & low
@@ -54,13 +54,11 @@ def _exact_product(a: int, b: int, bits: int, low: int, rest: int) -> "tuple[int
 
 def bit_length(value: int) -> int:
     """Of a value that is not negative."""
-    length, step = 0, 16
-    while step:
-        if value >> step:
-            value >>= step
-            length += step
-        step >>= 1
-    return length + value
+    length = 0
+    while value >> 3:
+        value >>= 4
+        length += 4
+    return length + (_LENGTHS >> (value << 1) & 3)
 
 
 def shifted(value: int, left: int) -> int:

@@ -37,7 +37,7 @@ def gauge_fixed(profile: CellProfile, tuning: Tuning | None = None) -> Model:
     _check_range(profile.name, model)
     constants = Constants(**model["constants"])
     tables, places = _tables(model)
-    words = np.zeros(at.CONSTANT_WORDS)
+    words = np.zeros(at.HOST_WORDS)
     for part in (places, _cell(model), _states(model, constants), _filter(constants), _power_up(constants)):
         for place, (values, scale) in part.items():
             scaled = np.atleast_1d(np.multiply(values, np.exp2(scale)))
@@ -124,6 +124,7 @@ def _states(model: Model, c: Constants) -> Words:
 
     offset_most, offset_sigma = c.offset_most_c * _HOURS, c.offset_sigma_c * _HOURS
     return {
+        at.ENTRIES: ([at.entry(row, column) for row in range(at.STATES) for column in range(at.STATES)], 0),
         at.LEAST: (
             (c.soc_least, -c.error_most, c.resistance_least, c.wear_least, -offset_most),
             at.STATE_SCALES,
@@ -168,6 +169,9 @@ def _filter(c: Constants) -> Words:
         at.DOUBT_STEP: (c.doubt_step, 15),
         at.REOPEN_MOST: (c.reopen_most, 16),
         at.REOPEN_WEAR: (c.reopen_wear, 15),
+        at.TURN_SHARE: (c.turn_share, 15),
+        at.TURN_PER_CHARGE: (1 / c.turn_lasts_charge, 22),
+        at.TURN_FADE_PER_TIME: (_HOURS / c.turn_relaxes_hours, 24),
     }
 
 
@@ -176,6 +180,7 @@ def _power_up(c: Constants) -> Words:
         at.LOAD_FROM: (c.load_from_c * _HOURS, 24),
         at.LOADED_CURRENT: (c.past_c * _HOURS, 24),
         at.LOADED_HYSTERESIS: (c.past_hysteresis, 15),
+        at.CHARGING_SHARE: (c.past_charge_share, 15),
         at.RESTING_SIGMA: (c.past_sigma_at_rest_c * _HOURS, 24),
         at.LOADED_SIGMA: (c.past_sigma_under_load_c * _HOURS, 24),
         at.PAST_FOLLOWS: (c.past_follows, 15),
@@ -188,5 +193,8 @@ def _power_up(c: Constants) -> Words:
         at.FULL_SHARE: (c.full_share, 15),
         at.STORED_SIGMAS: (c.stored_sigmas, 12),
         at.GUESS_SIGMA: (c.guess_sigma, 28),
+        at.RESTART_CURRENT: (c.restart_c * _HOURS, 24),
+        at.RESTART_LEAST: (c.restart_least, 15),
+        at.RESTART_SIGMA: (c.restart_past_sigma_c * _HOURS, 24),
         at.OFFSET_RESTART: (c.offset_restart_c * _HOURS, 32),
     }

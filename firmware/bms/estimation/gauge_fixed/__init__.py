@@ -1,5 +1,6 @@
 """`gauge` in 32-bit integers. It needs no ulab and allocates nothing. See docs/fixed-point.md."""
 
+import sys
 from array import array
 from binascii import a2b_base64
 
@@ -11,14 +12,21 @@ if TYPE_CHECKING:
     from typing import Any
 
 
+def _start_kernel() -> "Any":
+    from bms.estimation.gauge_fixed import start_kernel
+
+    # On a Pico its code is on the heap, and goes with the last reference. An ESP32 never frees code.
+    if sys.platform == "rp2":
+        sys.modules.pop(start_kernel.__name__, None)
+        globals().pop("start_kernel", None)
+    return start_kernel
+
+
 def _words(text: str) -> "array[int]":
     return array("i", bytearray(a2b_base64(text.encode())))
 
 
 class Filter(Estimator):
-    # The host can put another build of the kernel here.
-    kernel: "Any" = kernel
-
     def __init__(self, model: "dict[str, Any]", cells: int) -> None:
         super().__init__(model, cells)
         if isinstance(model["tables"], str):
@@ -29,11 +37,17 @@ class Filter(Estimator):
         self._pack: Any = array("i", range(model["pack_words"] + cells * model["cell_words"]))
         self._pack[: len(constants)] = constants
         self._pack[0] = cells
+        # The host can put other builds of the kernels here.
+        self.kernel: Any = kernel
+        self.start_kernel: Any = _start_kernel()
 
     def start(self, sample: "Any", memory: "Any" = None) -> None:
         stored = memory or Memory(self.cells)
-        self.kernel.clear(self._pack, sample.current_ma, stored.offset_ua, stored.offset_sigma_ua)
-        self.kernel.start(
+        starter, self.start_kernel = self.start_kernel or _start_kernel(), None
+        starter.clear(
+            self._pack, sample.current_ma, stored.offset_ua, stored.offset_sigma_ua, stored.hysteresis_ppm
+        )
+        starter.start(
             self._pack,
             self._tables,
             sample.cell_100uv,
@@ -44,7 +58,6 @@ class Filter(Estimator):
             stored.capacity_mah,
             stored.capacity_sigma_ppm,
             stored.resistance_scale_ppm,
-            stored.hysteresis_ppm,
         )
         self._publish(sample)
 

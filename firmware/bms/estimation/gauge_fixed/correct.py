@@ -7,7 +7,7 @@ are squared, so all of them are first divided by one power of two, the `unit`, t
 from bms.estimation.fixed_point import bit_length, clamp, mul, ratio, root, scale, shifted, view
 from bms.estimation.gauge_fixed import layout as at
 from bms.estimation.gauge_fixed.layout import ERROR, ONE_Q15, ONE_Q28, RESISTANCE, SOC, STATES, WEAR
-from bms.estimation.gauge_fixed.predict import widen
+from bms.estimation.gauge_fixed.predict import entries_of, widen
 from bms.estimation.gauge_fixed.tables import lag_per_current, read
 from bms.native import ptr32
 
@@ -41,7 +41,7 @@ def correct(pack: ptr32, tables: ptr32, cell: ptr32, row: int, warmth: int) -> N
     misfit = bounded(volts_of(cell[at.VOLTAGE_SUM], pack[at.SAMPLES]) - expected)
     error = pack[at.READ + at.MODEL_ERROR] >> 4
     curve = scale(slope, pack[at.CURVE_SIGMA], 16) >> 4
-    unknown = past + scale(hysteresis, pack[at.HYSTERESIS_HIGH] - pack[at.HYSTERESIS_LOW] >> 14, 15)
+    unknown = past + scale(hysteresis, pack[at.HYSTERESIS_SIGMA], 15)
     of_soc = mul(slope, sigma, 28)
     bend = scale(abs(bend), pack[at.NOISE_OF_BEND], 12)
     quick_past = scale(quick_past, pack[at.NOISE_OF_PAST], 12)
@@ -141,12 +141,18 @@ def _update(
 
     H is in units for 2**26 of each state: Q12 for the SOC and Q15 for the others.
     """
-    covariance = view(cell, at.COVARIANCE)
     u = view(pack, at.VECTOR)
     for state in range(STATES):
-        entries = view(covariance, state * STATES)
-        u[state] = _along(entries, by_soc, by_error, by_resistance)  # Q29
-    spread = max(_along(u, by_soc, by_error, by_resistance) >> 1, 0) + noise + 1
+        entries = entries_of(pack, state)
+        u[state] = (  # Q29
+            scale(cell[entries[SOC]], by_soc, 12)
+            + scale(cell[entries[ERROR]], by_error, 15)
+            + scale(cell[entries[RESISTANCE]], by_resistance, 15)
+        )
+    spread = (
+        scale(u[SOC], by_soc, 12) + scale(u[ERROR], by_error, 15) + scale(u[RESISTANCE], by_resistance, 15)
+    )
+    spread = max(spread >> 1, 0) + noise + 1
     up = 30 - bit_length(spread) >> 1
     inverse = _inverse_root(spread << 2 * up)
     surprise = mul(innovation << up, inverse, 28) >> 1  # sigmas, Q15
@@ -154,20 +160,12 @@ def _update(
         own = mul(u[state] << up, inverse, 30)  # Q28
         u[state] = own
         cell[state] += scale(own, surprise, 15) + 2 >> 2
-        own <<= 1
-        entries = view(covariance, state * STATES)
-        for other in range(state + 1):
-            entry = entries[other] - mul(own, u[other], 28)
-            entries[other] = entry
-            covariance[other * STATES + state] = entry
-
-
-def _along(values: ptr32, by_soc: int, by_error: int, by_resistance: int) -> int:
-    return (
-        scale(values[SOC], by_soc, 12)
-        + scale(values[ERROR], by_error, 15)
-        + scale(values[RESISTANCE], by_resistance, 15)
-    )
+    entry = view(cell, at.COVARIANCE)
+    for state in range(STATES):
+        twice = u[state] << 1
+        for other in range(state, STATES):
+            entry[0] -= mul(twice, u[other], 28)
+            entry = view(entry, 1)
 
 
 def _inverse_root(value: int) -> int:

@@ -1,6 +1,6 @@
 """Where the kernel keeps each quantity, and its scale. The build turns these names into numbers.
 
-All is in one array: the pack's words, which begin with the constants from the host, then each cell's.
+All is in one array: the pack's words, then each cell's.
 
 Charge is in capacities. Time is in long hours of 2**22 ms, so that a count of milliseconds is time in
 Q22 and needs no conversion. Current is in capacities per long hour, which is 0.858 C, and a
@@ -40,13 +40,21 @@ BLED_REST = _cell.take()  # what rounding has left of it
 SOC_REST = _cell.take()
 DOUBT = _cell.take()  # Q15
 COLUMN = _cell.take()  # where in the tables its SOC was last found
-COVARIANCE = _cell.take(STATES * STATES)  # row by row
+COVARIANCE = _cell.take(STATES * (STATES + 1) // 2)  # the upper triangle, row by row
 CELL_WORDS = _cell.count
-SOC_VARIANCE = COVARIANCE + SOC * (STATES + 1)
-ERROR_VARIANCE = COVARIANCE + ERROR * (STATES + 1)
-RESISTANCE_VARIANCE = COVARIANCE + RESISTANCE * (STATES + 1)
-WEAR_VARIANCE = COVARIANCE + WEAR * (STATES + 1)
-OFFSET_VARIANCE = COVARIANCE + OFFSET * (STATES + 1)
+
+
+def entry(row: int, column: int) -> int:
+    """The cell's word for an entry of its covariance. The kernel looks these up in ENTRIES."""
+    row, column = min(row, column), max(row, column)
+    return COVARIANCE + row * (2 * STATES - 1 - row) // 2 + column
+
+
+SOC_VARIANCE = entry(SOC, SOC)
+ERROR_VARIANCE = entry(ERROR, ERROR)
+RESISTANCE_VARIANCE = entry(RESISTANCE, RESISTANCE)
+WEAR_VARIANCE = entry(WEAR, WEAR)
+OFFSET_VARIANCE = entry(OFFSET, OFFSET)
 
 # The tables are an array of their own: for each temperature, for each SOC point, these in volts, Q24.
 OCV = 0
@@ -62,10 +70,21 @@ NOW_HYSTERESIS = 2  # Q28
 NOW_BRANCH = 3  # for each branch: its current, Q24, then the share of it from before power-up, Q28
 _AVERAGED = NOW_BRANCH + 2 * MOST_BRANCHES
 
+# The busiest come first: a Cortex-M0 reaches 32 words in one instruction, and 95 in two.
 _pack = _Words()
-
-# The profile.
 CELLS = _pack.take()
+
+# Working space.
+READ = _pack.take(BRANCH + MOST_BRANCHES)  # the tables' values at one place
+VECTOR = _pack.take(STATES)
+
+# The open window.
+ELAPSED_MS = _pack.take()
+COUNTED_MS = _pack.take()  # less the time that the board was off
+FLAGS = _pack.take()
+SAMPLES = _pack.take()
+
+# From the host: the tables' shape.
 BRANCHES = _pack.take()
 COLUMNS = _pack.take()  # SOC points
 ROWS = _pack.take()  # temperatures
@@ -74,17 +93,8 @@ ROW_WORDS = _pack.take()
 SOC_POINTS_AT = _pack.take()  # where in the tables: each SOC point, Q28, and 1 / its step to the next, Q15
 TEMPERATURES_AT = _pack.take()  # each temperature in 0.01 degC, and the surface's lag per current, Q24
 LAG_BRANCH = _pack.take()
-RATED_MAH = _pack.take()  # Q8
-MOST_MA = _pack.take()
-CURRENT_PER_MA = _pack.take()  # Q38
-UA_PER_CURRENT = _pack.take()  # Q-2
-UOHM_PER_RESISTANCE = _pack.take()  # Q6
-PER_TAU = _pack.take(MOST_BRANCHES)  # 1 / ms, Q34
-SETTLED_MS = _pack.take(MOST_BRANCHES)  # a step that leaves nothing of a branch's past
-HYSTERESIS_RATE = _pack.take()  # Q16
-HYSTERESIS_SWING = _pack.take()  # charge, Q28, that takes it from one end to the other
 
-# The constants, in each state's own scale.
+# From the host: for each state, in its own scale.
 LEAST = _pack.take(STATES)
 MOST = _pack.take(STATES)
 FIRST_VARIANCE = _pack.take(STATES)
@@ -92,7 +102,7 @@ MOST_VARIANCE = _pack.take(STATES)
 DRIFT_PER_CHARGE = _pack.take(STATES)  # variance
 DRIFT_PER_TIME = _pack.take(STATES)  # variance
 
-# The other constants. `Constants` on the host says what each is for.
+# From the host: the filter's constants. Its `Constants` says what each is for.
 WINDOW_MS = _pack.take()
 ERROR_FADE_PER_TIME = _pack.take()  # Q24
 ERROR_FADE_PER_CHARGE = _pack.take()  # Q24
@@ -115,9 +125,26 @@ PER_DOUBT_VARIANCE = _pack.take()  # 1 / sigmas squared, Q15
 DOUBT_STEP = _pack.take()  # Q15
 REOPEN_MOST = _pack.take()  # Q16
 REOPEN_WEAR = _pack.take()  # Q15
+TURN_SHARE = _pack.take()  # Q15
+TURN_PER_CHARGE = _pack.take()  # Q22
+TURN_FADE_PER_TIME = _pack.take()  # Q24
+
+# From the host: the cell.
+RATED_MAH = _pack.take()  # Q8
+MOST_MA = _pack.take()
+CURRENT_PER_MA = _pack.take()  # Q38
+UA_PER_CURRENT = _pack.take()  # Q-2
+UOHM_PER_RESISTANCE = _pack.take()  # Q6
+HYSTERESIS_RATE = _pack.take()  # Q16
+HYSTERESIS_SWING = _pack.take()  # charge, Q28, that takes it from one end to the other
+PER_TAU = _pack.take(MOST_BRANCHES)  # 1 / ms, Q34
+SETTLED_MS = _pack.take(MOST_BRANCHES)  # a step that leaves nothing of a branch's past
+
+# From the host: the constants for power-up.
 LOAD_FROM = _pack.take()  # current, Q24
 LOADED_CURRENT = _pack.take()  # Q24
 LOADED_HYSTERESIS = _pack.take()  # Q15
+CHARGING_SHARE = _pack.take()  # Q15
 RESTING_SIGMA = _pack.take()  # current, Q24
 LOADED_SIGMA = _pack.take()  # current, Q24
 PAST_FOLLOWS = _pack.take()  # Q15
@@ -130,8 +157,12 @@ FULL_DISTANCE = _pack.take()  # Q15
 FULL_SHARE = _pack.take()  # Q15
 STORED_SIGMAS = _pack.take()  # Q12
 GUESS_SIGMA = _pack.take()  # Q28
+RESTART_CURRENT = _pack.take()  # Q24
+RESTART_LEAST = _pack.take()  # Q15
+RESTART_SIGMA = _pack.take()  # current, Q24
 OFFSET_RESTART = _pack.take()  # current, Q32
-CONSTANT_WORDS = _pack.count
+ENTRIES = _pack.take(STATES * STATES)  # from the host: `entry` of each row and column
+HOST_WORDS = _pack.count
 
 # What the cells share.
 PACK_OFFSET = _pack.take()  # current, Q32
@@ -139,23 +170,15 @@ CURRENT_REST = _pack.take()
 MOVED_REST = _pack.take()
 HYSTERESIS_LOW = _pack.take()  # Q28: the lowest that it can be
 HYSTERESIS_HIGH = _pack.take()  # Q28
+HYSTERESIS_SETTLED = _pack.take()  # Q28: trails it, by the part of a turn that may be unfinished
+HYSTERESIS_SIGMA = _pack.take()  # Q15
 PAST_CURRENT = _pack.take()  # Q24: what is taken to have flowed before power-up
 PAST_SIGMA = _pack.take()  # Q24
 PAST_LOAD = _pack.take()  # Q15
 AGE_MS = _pack.take()
 NOW = _pack.take(_AVERAGED)
-
-# The open window.
-ELAPSED_MS = _pack.take()
-COUNTED_MS = _pack.take()  # less the time that the board was off
-FLAGS = _pack.take()
-SAMPLES = _pack.take()
 SUMS = _pack.take(2 * _AVERAGED)  # of each one's high bits, and of its low 15
-
-# Working space for closing a window.
 MEAN = _pack.take(_AVERAGED)  # with each branch's past folded in: its current, and that current's sigma, Q24
-READ = _pack.take(BRANCH + MOST_BRANCHES)  # the tables' values at one place
-VECTOR = _pack.take(STATES)
 PACK_WORDS = _pack.count
 
 # FLAGS

@@ -2,7 +2,7 @@
 
 from bms.estimation.fixed_point import bit_length, clamp, mul, ratio, root, scale, view
 from bms.estimation.gauge_fixed import layout as at
-from bms.estimation.gauge_fixed.correct import bounded
+from bms.estimation.gauge_fixed.correct import MOST_VOLTS, bounded
 from bms.estimation.gauge_fixed.layout import ONE_Q15, ONE_Q28, SOC
 from bms.estimation.gauge_fixed.tables import read, soc_at
 from bms.native import ptr32
@@ -11,11 +11,12 @@ _FIRST_TRY_SOC = 9 * ONE_Q28 // 10
 _PASSES = 3
 
 
-def set_load(pack: ptr32, current: int) -> None:
+def set_load(pack: ptr32, current: int, stored_hysteresis: int) -> None:
     """Until `settle_past`, the pack's words hold the past of a cell that is far from full."""
+    pack[at.HYSTERESIS_LOW] = stored_hysteresis
     threshold = pack[at.LOAD_FROM]
     load = ratio(clamp(abs(current) - threshold, 0, threshold), threshold, 15)
-    direction = load if current > 0 else -load
+    direction = load * pack[at.CHARGING_SHARE] >> 15 if current > 0 else -load
     pack[at.NOW + at.NOW_CURRENT] = current
     pack[at.NOW + at.NOW_HYSTERESIS] = direction * pack[at.LOADED_HYSTERESIS] >> 15
     pack[at.PAST_LOAD] = load
@@ -34,13 +35,15 @@ def _past_hysteresis(pack: ptr32, used: int) -> int:
     return (used * pack[at.NOW + at.NOW_HYSTERESIS] >> 15) + ONE_Q15 - used
 
 
-def settle_past(pack: ptr32, mean_soc: int, as_stored: int, stored_hysteresis: int) -> None:
+def settle_past(pack: ptr32, mean_soc: int, as_stored: int) -> None:
     used = _used(pack, mean_soc)
-    hysteresis = stored_hysteresis if as_stored else _past_hysteresis(pack, used) << 13
+    hysteresis = pack[at.HYSTERESIS_LOW] if as_stored else _past_hysteresis(pack, used) << 13
     doubt = ONE_Q28 - abs(hysteresis)
     pack[at.HYSTERESIS_LOW], pack[at.HYSTERESIS_HIGH] = hysteresis - doubt, hysteresis + doubt
     pack[at.PAST_CURRENT] = scale(pack[at.PAST_CURRENT], used, 15)
     pack[at.PAST_SIGMA] = scale(pack[at.PAST_SIGMA], used, 15)
+    if as_stored:
+        pack[at.PAST_SIGMA] = max(pack[at.PAST_SIGMA], pack[at.RESTART_SIGMA])
     pack[at.PAST_LOAD] = pack[at.PAST_LOAD] * used >> 15
     for number in range(pack[at.BRANCHES]):
         pack[at.NOW + at.NOW_BRANCH + 2 * number + 1] = ONE_Q28
@@ -58,51 +61,68 @@ def first_soc(
 ) -> int:
     """Sets the SOC and its variance. Returns whether the voltage bears out a stored SOC of known sigma.
 
-    A `stored_soc` below 0 is none, and a `stored_sigma` of 0 is not known. The surer source wins.
+    A `stored_soc` below 0 is none, and a `stored_sigma` of 0 is not known.
     """
-    ends = view(pack, at.VECTOR)
-    soc, borne_out = _FIRST_TRY_SOC, 0
-    # The last pass asks about the stored SOC, and is here so that a board holds `_range` only once.
-    for done in range(_PASSES + (1 if stored_soc >= 0 else 0)):
-        fullness = _range(pack, tables, cell, row, warmth, volts, soc, 1 if done == _PASSES else 0)
+    ends, values = view(pack, at.VECTOR), view(pack, at.READ)
+    soc, error, borne_out = _FIRST_TRY_SOC, 0, 0
+    # A stored SOC takes two more passes: for the model's error at the SOC found, then for the stored one.
+    # They are in this loop so that a board holds the code that reads the tables only once.
+    for done in range(_PASSES + (2 if stored_soc >= 0 else 0)):
+        read(pack, tables, cell, row, warmth, soc, at.HYSTERESIS, pack[at.COLUMN_WORDS])
+        if done <= _PASSES:
+            error = values[at.MODEL_ERROR] >> 4
+        lowest, highest = _ocv_range(pack, volts, soc, error, 1 if done < _PASSES else 0)
+        ends[0], ends[1] = lowest, highest
+        for end in range(2):
+            ends[end] = soc_at(pack, tables, row, warmth, bounded(ends[end]) << 4)
         soc = ends[0] + ends[1] >> 1
         if done == _PASSES - 1:
-            _from_range(pack, cell, ends[0], ends[1], fullness)
-            soc = stored_soc
+            _from_range(pack, cell, ends[0], ends[1], _fullness(pack, tables, row, warmth, lowest, highest))
+            soc = cell[SOC]
         elif done == _PASSES:
+            soc = stored_soc
+        elif done > _PASSES:
             borne_out = _weigh_stored(pack, cell, ends[0], ends[1], stored_soc, stored_sigma)
     return borne_out
 
 
-def _range(
-    pack: ptr32, tables: ptr32, cell: ptr32, row: int, warmth: int, volts: int, soc: int, any_past: int
-) -> int:
-    """Puts in VECTOR the lowest and highest SOC that explain the voltage of a cell near `soc`.
+def _ocv_range(pack: ptr32, volts: int, soc: int, error: int, likeliest: int) -> "tuple[int, int]":
+    """The lowest and highest OCV that explain the voltage, with the tables as just read.
 
-    That is after the likeliest past, or any ordinary one. Returns how surely the range reaches full, Q15.
+    That is after the `likeliest` past, or else after any load that the stored hysteresis allows.
     """
-    read(pack, tables, cell, row, warmth, soc, at.HYSTERESIS, pack[at.COLUMN_WORDS])
-    values = view(pack, at.READ)
+    values, current = view(pack, at.READ), pack[at.NOW + at.NOW_CURRENT]
     branches = 0
     for number in range(pack[at.BRANCHES]):
         branches += values[at.BRANCH + number]
     # The quickest branch is taken to be half-way to the present current.
-    drop = bounded(mul(values[at.OHMIC] + (values[at.BRANCH] >> 1), pack[at.NOW + at.NOW_CURRENT], 28))
-    used = _used(pack, soc)
-    branches = scale(branches, used, 15)
+    drop = bounded(mul(values[at.OHMIC] + (values[at.BRANCH] >> 1), current, 28))
     hysteresis = values[at.HYSTERESIS] >> 4
-    ocv, unknown, sigmas, margin = volts - drop, 0, pack[at.STORED_SIGMAS], hysteresis
-    if not any_past:
+    ocv, of_past, of_hysteresis, below, above = volts - drop, 0, 0, 0, 0
+    sigmas = pack[at.STORED_SIGMAS]
+    if likeliest:
+        used = _used(pack, soc)
         assumed = _past_hysteresis(pack, used)
+        branches = scale(branches, used, 15)
         ocv -= mul(branches, pack[at.PAST_CURRENT], 28) + scale(hysteresis, assumed, 15)
-        unknown, sigmas, margin = scale(hysteresis, ONE_Q15 - abs(assumed), 15), pack[at.RANGE_SIGMAS], 0
+        of_past = mul(branches, pack[at.PAST_SIGMA], 28)
+        of_hysteresis = scale(hysteresis, ONE_Q15 - abs(assumed), 15)
+        sigmas = pack[at.RANGE_SIGMAS]
+    else:
+        left = hysteresis + mul(branches >> 1, pack[at.RESTART_CURRENT] + abs(current) >> 1, 26)
+        left, stored = min(left, 4 * MOST_VOLTS), pack[at.HYSTERESIS_LOW] >> 13
+        below = scale(left, clamp(ONE_Q15 + stored, pack[at.RESTART_LEAST], ONE_Q15), 15)
+        above = scale(left, clamp(ONE_Q15 - stored, pack[at.RESTART_LEAST], ONE_Q15), 15)
     of_drop = scale(abs(drop), pack[at.FIRST_DROP_SIGMA], 15)
-    doubt = _length(values[at.MODEL_ERROR] >> 4, of_drop, mul(branches, pack[at.PAST_SIGMA], 28), unknown)
-    reach = scale(doubt, sigmas, 12) + margin
-    for end in range(2):
-        pack[at.VECTOR + end] = soc_at(pack, tables, row, warmth, bounded(ocv + (2 * end - 1) * reach) << 4)
+    reach = scale(_length(error, of_drop, of_past, of_hysteresis), sigmas, 12)
+    return ocv - reach - below, ocv + reach + above
+
+
+def _fullness(pack: ptr32, tables: ptr32, row: int, warmth: int, lowest: int, highest: int) -> int:
+    """How surely a range of OCV reaches full, Q15."""
     full = view(tables, (row + 1) * pack[at.ROW_WORDS] - pack[at.COLUMN_WORDS] + at.OCV)
-    beyond = ocv + reach - (full[0] + scale(full[pack[at.ROW_WORDS]] - full[0], warmth, 15) >> 4)
+    beyond = highest - (full[0] + scale(full[pack[at.ROW_WORDS]] - full[0], warmth, 15) >> 4)
+    reach = highest - lowest >> 1
     return max(ONE_Q15 + ratio(clamp(beyond, -reach, 0), reach, 17), 0)
 
 
@@ -133,8 +153,9 @@ def _weigh_stored(pack: ptr32, cell: ptr32, low: int, high: int, soc: int, sigma
         margin = scale(max(root(variance, 23), sigma), pack[at.RANGE_SIGMAS], 12)
     if soc < low - margin or soc > high + margin:
         return 0
-    if variance < cell[at.SOC_VARIANCE]:
-        cell[SOC], cell[at.SOC_VARIANCE] = soc, variance
+    # A guess must also be surer than the voltage.
+    if sigma or variance < cell[at.SOC_VARIANCE]:
+        cell[SOC], cell[at.SOC_VARIANCE] = soc, min(variance, pack[at.MOST_VARIANCE + SOC])
     return 1 if sigma else 0
 
 

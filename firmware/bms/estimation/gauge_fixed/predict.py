@@ -22,43 +22,48 @@ def predict(pack: ptr32, cell: ptr32, moved: int) -> None:
         cell[at.DOUBT] = at.ONE_Q15
 
 
+def cell_of(pack: ptr32, number: int) -> ptr32:
+    return view(pack, number * at.CELL_WORDS + at.PACK_WORDS)
+
+
+def entries_of(pack: ptr32, state: int) -> ptr32:
+    """Where in a cell this state's covariance with each state is."""
+    return view(pack, state * STATES + at.ENTRIES)
+
+
 def widen(pack: ptr32, cell: ptr32, state: int, variance: int) -> None:
     """Add to a state's variance, but not beyond its limit."""
-    word = at.COVARIANCE + state * (STATES + 1)
+    word = entries_of(pack, state)[state]
     cell[word] += min(variance, max(pack[at.MOST_VARIANCE + state] - cell[word], 0))
 
 
 def bound(pack: ptr32, cell: ptr32) -> None:
     for state in range(STATES):
-        cell[state] = clamp(cell[state], pack[at.LEAST + state], pack[at.MOST + state])
+        limits = view(pack, state)
+        cell[state] = clamp(cell[state], limits[at.LEAST], limits[at.MOST])
 
 
 def _drift(pack: ptr32, state: int, distance: int, time_ms: int) -> int:
-    return mul(pack[at.DRIFT_PER_CHARGE + state], distance, 28) + mul(
-        pack[at.DRIFT_PER_TIME + state], time_ms, 22
-    )
+    drifts = view(pack, state)
+    return mul(drifts[at.DRIFT_PER_CHARGE], distance, 28) + mul(drifts[at.DRIFT_PER_TIME], time_ms, 22)
 
 
 def _fade_error(pack: ptr32, cell: ptr32, distance: int) -> None:
-    covariance = view(cell, at.COVARIANCE)
     fade = mul(pack[at.ELAPSED_MS], pack[at.ERROR_FADE_PER_TIME], 22)  # Q24
     fade += mul(distance, pack[at.ERROR_FADE_PER_CHARGE], 28)
     lost = ratio(fade, ONE_Q24 + fade, 28)
     cell[ERROR] -= mul(cell[ERROR], lost, 28)
+    entries = entries_of(pack, ERROR)
     # The variance goes the other way, towards 1, and twice over: once for the row and once for the column.
     cell[at.ERROR_VARIANCE] -= pack[at.FIRST_VARIANCE + ERROR]
     for step in range(STATES + 1):
-        state = step if step < STATES else ERROR
-        entry = covariance[ERROR * STATES + state]
-        entry -= mul(entry, lost, 28)
-        covariance[ERROR * STATES + state] = entry
-        covariance[state * STATES + ERROR] = entry
+        entry = view(cell, entries[step if step < STATES else ERROR])
+        entry[0] -= mul(entry[0], lost, 28)
     cell[at.ERROR_VARIANCE] += pack[at.FIRST_VARIANCE + ERROR]
 
 
 def _spread_soc(pack: ptr32, cell: ptr32, moved: int, distance: int) -> None:
     """Wear and offset make counted charge uncertain. A long step is worked out `coarse` bits coarser."""
-    covariance = view(cell, at.COVARIANCE)
     row = view(pack, at.VECTOR)
     time_ms = pack[at.COUNTED_MS]
     growth = mul(distance, pack[at.SIGMA_GROWTH_PER_CHARGE], 28) + mul(
@@ -69,10 +74,9 @@ def _spread_soc(pack: ptr32, cell: ptr32, moved: int, distance: int) -> None:
         coarse = 1 + bit_length(growth >> 20)
     by_wear, by_offset = moved >> coarse, time_ms >> coarse
     for state in range(STATES):
-        column = view(covariance, state)
-        row[state] = _carried(
-            column[SOC * STATES] >> coarse, column[WEAR * STATES], column[OFFSET * STATES], by_wear, by_offset
-        )
+        entries = entries_of(pack, state)
+        with_soc = cell[entries[SOC]] >> coarse
+        row[state] = _carried(with_soc, cell[entries[WEAR]], cell[entries[OFFSET]], by_wear, by_offset)
     variance = _carried(row[SOC] >> coarse, row[WEAR], row[OFFSET], by_wear, by_offset)
     variance += _drift(pack, SOC, distance, time_ms) >> 2 * coarse
     if pack[at.FLAGS] & at.GAP:
@@ -90,7 +94,6 @@ def _carried(with_soc: int, with_wear: int, with_offset: int, moved: int, time_m
 
 def _store_soc_row(pack: ptr32, cell: ptr32, variance: int, coarse: int) -> None:
     """Back at the usual scale, or else shrunk until the variance is at its limit."""
-    covariance = view(cell, at.COVARIANCE)
     most = pack[at.MOST_VARIANCE + SOC]
     kept = at.ONE_Q15
     if variance > most >> 2 * coarse:
@@ -100,6 +103,4 @@ def _store_soc_row(pack: ptr32, cell: ptr32, variance: int, coarse: int) -> None
     else:
         cell[at.SOC_VARIANCE] = variance << 2 * coarse
     for state in range(SOC + 1, STATES):
-        entry = scale(pack[at.VECTOR + state], kept, 15) << coarse
-        covariance[SOC * STATES + state] = entry
-        covariance[state * STATES + SOC] = entry
+        cell[at.SOC_VARIANCE + state] = scale(pack[at.VECTOR + state], kept, 15) << coarse

@@ -2,7 +2,7 @@
 
 from bms.estimation.fixed_point import clamp, mul, mul_carrying, ratio, scale, view
 from bms.estimation.gauge_fixed import layout as at
-from bms.estimation.gauge_fixed.layout import ONE_Q28
+from bms.estimation.gauge_fixed.layout import ONE_Q24, ONE_Q28
 from bms.native import ptr32
 
 _LONGEST_STEP_MS = (1 << 30) - (1 << 20)
@@ -106,6 +106,7 @@ def take_means(pack: ptr32) -> None:
         high = sums[0] // count
         mean[number] = (high << 15) + ((sums[0] - high * count << 15) + sums[1]) // count
     _revise_past(pack)
+    _doubt_hysteresis(pack, mean[at.NOW_HYSTERESIS])
     for number in range(pack[at.BRANCHES]):
         branch = view(mean, at.NOW_BRANCH + 2 * number)
         branch[0] += mul(branch[1], pack[at.PAST_CURRENT], 28)
@@ -121,6 +122,20 @@ def _revise_past(pack: ptr32) -> None:
     span_ms = pack[at.PAST_WEIGHS_MS] + pack[at.AGE_MS]
     pack[at.PAST_CURRENT] += mul(
         seen - pack[at.PAST_CURRENT], ratio(min(elapsed_ms, span_ms), span_ms, 24), 24
+    )
+
+
+def _doubt_hysteresis(pack: ptr32, hysteresis: int) -> None:
+    """A turn of the current leaves it in doubt for some charge, and so does a long rest."""
+    settled = pack[at.HYSTERESIS_SETTLED]
+    turned = min(mul(abs(pack[at.NOW + at.NOW_MOVED]), pack[at.TURN_PER_CHARGE], 26), ONE_Q24)
+    settled += mul(hysteresis - settled, turned, 24)
+    fade = mul(pack[at.ELAPSED_MS], pack[at.TURN_FADE_PER_TIME], 22)
+    settled -= mul(settled, ratio(fade, ONE_Q24 + fade, 24), 24)
+    pack[at.HYSTERESIS_SETTLED] = settled
+    of_turn = (abs(hysteresis - settled) >> 14) * pack[at.TURN_SHARE] >> 14
+    pack[at.HYSTERESIS_SIGMA] = min(
+        (pack[at.HYSTERESIS_HIGH] - pack[at.HYSTERESIS_LOW] >> 14) + of_turn, 1 << 16
     )
 
 
