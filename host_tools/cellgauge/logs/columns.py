@@ -56,6 +56,9 @@ class Columns:
     def first(self, role: Role) -> Series | None:
         return next(iter(self.series[role]), None)
 
+    def further(self) -> dict[str, Floats]:
+        return {each.column.heading.text: each.values for each in self.series[None]}
+
     def keep(self, rows: NDArray[np.bool_] | slice) -> None:
         self.lines = self.lines[rows]
         for several in self.series.values():

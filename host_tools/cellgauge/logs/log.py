@@ -27,5 +27,5 @@ class Log:
     # What the reader assumed, dropped or repaired, in sentences for the user.
     notes: tuple[str, ...] = ()
     ambient_c: Floats | None = None
-    # Further columns that the caller asked for, by heading. Only these can hold NaN.
+    # Further columns, by heading: a recording's faults, or those that the caller asked for.
     other: dict[str, Floats] = field(default_factory=dict)

@@ -10,7 +10,7 @@ from typing import BinaryIO, cast
 import numpy as np
 
 from cellgauge.errors import UserError
-from cellgauge.logs import current, labels, sensors, timeline, workbooks
+from cellgauge.logs import current, labels, recorded, sensors, timeline, workbooks
 from cellgauge.logs.columns import Columns, read_columns
 from cellgauge.logs.headings import BEST, Role
 from cellgauge.logs.hints import Hints
@@ -59,10 +59,11 @@ def read_with_holes(
 def _read(path: Path, hints: Hints, progress: Progress | None, also: Callable[[str], bool] | None) -> Log:
     check_hints(hints)
     notes: list[str] = []
+    wanted = also or recorded.MASKS.__contains__
     try:
         with _open_table(path, hints, notes) as table:
             layout = find_layout(table, hints)
-            further = [Column(*each) for each in enumerate(layout.headings) if also and also(each[1].text)]
+            further = [Column(*each) for each in enumerate(layout.headings) if wanted(each[1].text)]
             columns = read_columns(table, layout, hints, further, notes, progress)
         return _log(path.name, layout, columns, hints, notes, keep_holes=also is not None)
     except UserError as error:
@@ -134,16 +135,30 @@ def _drop_incomplete_rows(
     columns.keep(~incomplete)
 
 
+def _drop_false_readings(columns: Columns, notes: list[str]) -> None:
+    false = recorded.false_readings(columns.further(), len(columns.lines))
+    if false.all():
+        raise columns.refusal(
+            0, "the board reports a broken sense wire throughout. Mend it, and record again."
+        )
+    if false.any():
+        notes.append(f"Dropped {columns.some(false)}, in which the board reports false cell voltages.")
+        columns.keep(~false)
+
+
 def _log(
     name: str, layout: Layout, columns: Columns, hints: Hints, notes: list[str], keep_holes: bool
 ) -> Log:
     is_standard, is_recording = layout.is_standard, layout.labelled(labels.RECORDING_VERSION) is not None
     keep_holes &= is_recording
-    if not keep_holes:
+    if keep_holes:
+        _drop_incomplete_rows(columns, (Role.TIME,), is_recording, notes)
+    else:
+        _drop_false_readings(columns, notes)
         sensors.drop_unused_channels(columns, is_standard, notes)
-    roles = (Role.TIME,) if keep_holes else (Role.TIME, Role.VOLTAGE, Role.CURRENT, Role.CELL)
-    _drop_incomplete_rows(columns, roles, is_recording, notes)
-    if not keep_holes:
+        _drop_incomplete_rows(
+            columns, (Role.TIME, Role.VOLTAGE, Role.CURRENT, Role.CELL), is_recording, notes
+        )
         sensors.fill_holes(columns, notes)
     assumed: list[str] = []
     time_s = timeline.seconds(columns, notes, assumed)
@@ -180,5 +195,5 @@ def _log(
         cell_voltage_v=cell_voltage_v,
         notes=tuple(notes),
         ambient_c=ambient_c,
-        other={each.column.heading.text: each.values for each in columns.series[None]},
+        other=columns.further(),
     )

@@ -3,7 +3,7 @@
 Everything is built as `Text`, which Rich never reads as markup.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -19,10 +19,12 @@ from cellgauge.watch.status import Status
 
 _SIGMAS_SHOWN = 2
 _LOW_SOC, _NEARLY_EMPTY_SOC = 0.25, 0.1
-_MOST_FAULT_LINES = 3
+_MOST_FAULTS = 3
 _WIDEST_BAR = 60
 _REFRESHES_PER_S = 4
-_IN_ASCII = str.maketrans({"█": "#", "▒": "+", "·": ".", "±": "~", "°": " ", "Ω": "R", "◀": "<", "▼": "v"})
+_IN_ASCII = str.maketrans(
+    {"█": "#", "▒": "+", "·": ".", "±": "~", "°": " ", "Ω": "R", "◀": "<", "▼": "v", "…": "."}
+)
 
 
 @dataclass(frozen=True)
@@ -62,10 +64,12 @@ class LiveView:
             yield self
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
-        for line in self._lines(self._status, options.max_width, options.size.height - 1):
+        height = max(1, options.size.height - 1)
+        for line in self._lines(self._status, options.max_width, height)[:height]:
             if options.ascii_only:
                 line.plain = line.plain.translate(_IN_ASCII).encode("ascii", "replace").decode()
-            line.no_wrap, line.overflow = True, "crop"
+            line.rstrip()
+            line.no_wrap, line.overflow = True, "crop" if options.ascii_only else "ellipsis"
             yield line
 
     def _lines(self, status: Status, width: int, height: int) -> list[Text]:
@@ -81,11 +85,14 @@ class LiveView:
         top = [
             _both_ends(title, state + Text(f"  {words.clock(frame.time_s)}", "none"), width),
             *_pack_lines(status, frame, width),
-            *_fault_lines(frame),
+            *_fault_lines(frame, width),
         ]
         cells = _cell_lines(status, frame, width, height - len(top))
         legend = Text(f"▒ within {_SIGMAS_SHOWN} sigma  ◀ weakest  ▼ bleeding", "dim")
-        below = [_both_ends(legend, Text(self._footnote, "dim"), width), *reversed(events)]
+        below = [
+            *_flowed(Text(), [legend, Text(self._footnote, "dim")], width, gap="    "),
+            *reversed(events),
+        ]
         spare = max(0, height - len(top) - len(cells))
         gap = [Text()] if spare > len(below) else []
         return [*top, *gap, *cells, *below[:spare]]
@@ -93,7 +100,7 @@ class LiveView:
 
 def _both_ends(left: Text, right: Text, width: int) -> Text:
     left = left.copy()
-    left.truncate(max(0, width - right.cell_len - 1), pad=True)
+    left.truncate(max(0, width - right.cell_len - 1), overflow="ellipsis", pad=True)
     return Text.assemble(left, " ", right)
 
 
@@ -107,33 +114,48 @@ def _bar(soc: float | None, sigma: float | None, width: int) -> Text:
     return Text.assemble(("█" * least + "▒" * (most - least), colour), ("·" * (width - most), "dim"))
 
 
+def _flowed(label: Text, parts: Sequence[Text | str], width: int, gap: str = "  ") -> list[Text]:
+    """The parts after their label, on as few lines as hold them whole."""
+    lines = [label.copy()]
+    for part in (Text(each) if isinstance(each, str) else each for each in parts if each):
+        if lines[-1].cell_len > label.cell_len:
+            if lines[-1].cell_len + len(gap) + part.cell_len > width:
+                lines.append(Text(" " * label.cell_len))
+            else:
+                lines[-1].append(gap)
+        lines[-1].append(part)
+    return lines
+
+
 def _pack_lines(status: Status, frame: Frame, width: int) -> list[Text]:
     soc = figures.shown_soc(frame)
-    outlook = f" ±{figure(frame.soc_sigma, '.1f', 100 * _SIGMAS_SHOWN)}  {figure(frame.energy_wh, '.0f')} Wh"
-    for time_s, end in ((frame.time_to_empty_s, "empty"), (frame.time_to_full_s, "full")):
-        if time_s is not None:
-            outlook += f"  {words.duration(time_s)} to {end}"
-    bar = _bar(soc, frame.soc_sigma, min(max(width - 50, 8), _WIDEST_BAR))
-    flow = (
-        f"{figure(frame.voltage_v, '.2f')} V  {figure(frame.current_a, '+.2f')} A"
-        f"  {figure(figures.power_w(frame), '+.0f')} W  {words.span(frame.temperature_c, '.0f')} °C"
+    bar = _bar(soc, frame.soc_sigma, min(max(width - 56, 12), _WIDEST_BAR))
+    doubt = f" ±{figure(frame.soc_sigma, '.1f', 100 * _SIGMAS_SHOWN)}"
+    ends = (
+        (None if frame.discharge_on is False else frame.time_to_empty_s, "empty"),
+        (None if frame.charge_on is False else frame.time_to_full_s, "full"),
     )
-    switches = Text("  ").join(
-        [
-            _switch("charge", frame.charge_on, frame.charge_limit_a),
-            _switch("discharge", frame.discharge_on, frame.discharge_limit_a),
-        ]
-    )
-    soh = words.span(figures.cell_soh(frame, status.info), ".0f", 100)
-    spread = (
-        f"{words.span(frame.cell_voltage_v, '.3f')} V  SOH {soh} %"
-        f"  weakest: {frame.weakest_cell or words.UNKNOWN}  bleeding: {len(frame.bleeding) or 'none'}"
-    )
-    return [
-        Text.assemble(("Pack  ", "bold"), bar, (f" {figure(soc, '5.1f', 100)} %", "bold"), outlook),
-        Text.assemble("      ", flow, "  ", switches),
-        Text.assemble(("Cells ", "bold"), spread),
+    charge: list[Text | str] = [
+        Text.assemble(bar, (f" {figure(soc, '5.1f', 100)} %", "bold"), doubt),
+        f"{figure(frame.energy_wh, '.0f')} Wh",
+        *(f"{words.duration(time_s)} to {end}" for time_s, end in ends if time_s is not None),
     ]
+    flow: list[Text | str] = [
+        f"{figure(frame.voltage_v, '.2f')} V",
+        f"{figure(frame.current_a, '+.2f')} A",
+        f"{figure(figures.power_w(frame), '+.0f')} W",
+        f"{words.span(frame.temperature_c, '.0f')} °C",
+        _switch("charge", frame.charge_on, frame.charge_limit_a),
+        _switch("discharge", frame.discharge_on, frame.discharge_limit_a),
+    ]
+    spread = [
+        f"{words.span(frame.cell_voltage_v, '.3f')} V",
+        f"SOH {words.span(figures.cell_soh(frame, status.info), '.0f', 100)} %",
+        f"weakest: cell {frame.weakest_cell}" if frame.weakest_cell else "",
+        f"{len(frame.bleeding) or 'none'} bleeding",
+    ]
+    rows = (("Pack  ", charge), ("      ", flow), ("Cells ", spread))
+    return [line for label, parts in rows for line in _flowed(Text.assemble((label, "bold")), parts, width)]
 
 
 def _switch(name: str, on: bool | None, limit_a: float | None) -> Text:
@@ -142,15 +164,19 @@ def _switch(name: str, on: bool | None, limit_a: float | None) -> Text:
     return Text(f"{name} on" if on else "") if limit_a is None else Text(f"{name} <{limit_a:.3g} A")
 
 
-def _fault_lines(frame: Frame) -> list[Text]:
-    lines = [
-        Text.assemble((" FAULT ", "bold white on red"), f" {text}. ", (words.way_out(name), "dim"))
+def _fault_lines(frame: Frame, width: int) -> list[Text]:
+    fault = Text.assemble((" FAULT ", "bold white on red"), " ")
+    warning = Text.assemble((" WARN  ", "black on yellow"), " ")
+    entries = [
+        (fault, f"{text}. {words.way_out(name)}")
         for name, text in zip(frame.faults, words.faults(frame), strict=True)
     ]
-    lines += [Text.assemble((" WARN  ", "black on yellow"), f" {text}.") for text in words.warnings(frame)]
-    if (more := len(lines) - _MOST_FAULT_LINES) > 0:
-        lines[_MOST_FAULT_LINES - 1] = Text(f"        and {more + 1} more: see `cellgauge status`", "bold")
-    return lines[:_MOST_FAULT_LINES] or [Text("      No faults", "green")]
+    entries += [(warning, f"{text}.") for text in words.warnings(frame)]
+    shown = entries if len(entries) <= _MOST_FAULTS else entries[: _MOST_FAULTS - 1]
+    lines = [line for label, text in shown for line in _flowed(label, text.split(), width, gap=" ")]
+    if more := entries[len(shown) :]:
+        lines.append(more[0][0] + f"and {len(more)} more")
+    return lines or [Text("      No faults", "green")]
 
 
 def _cell_lines(status: Status, frame: Frame, width: int, height: int) -> list[Text]:

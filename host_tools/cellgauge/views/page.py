@@ -140,6 +140,13 @@ def band(axes: Axes, x: ArrayLike, low: ArrayLike, high: ArrayLike, **style: Any
     axes.fill_between(x[rows], low[rows], high[rows], **{"alpha": 0.2, "linewidth": 0, **style})
 
 
+def widen(axes: Axes, least: float) -> None:
+    """Keeps the last digit of a steady value from filling the plot."""
+    low, high = axes.get_ylim()
+    if high - low < least:
+        axes.set_ylim((low + high - least) / 2, (low + high + least) / 2)
+
+
 def peak_rows(values: NDArray[np.float64], points: int) -> NDArray[np.intp]:
     """About `points` rows that draw the same picture: both ends, and each stretch's lowest and highest."""
     count = len(values)

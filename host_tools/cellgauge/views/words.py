@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from bms.safety.faults import AFTER_RETRY, BY_COMMAND, CATALOGUE, LIMITS
+from cellgauge.faults import meanings
 
 if TYPE_CHECKING:
     from cellgauge.device import Frame
@@ -17,7 +18,8 @@ def figure(value: float | None, style: str, scale: float = 1.0) -> str:
     """`style` is a format such as "6.2f". A value that is not known takes the same width."""
     if value is None or value != value:
         return UNKNOWN.rjust(len(format(0.0, style.partition(".")[0] + ".0f")))
-    return format(value * scale, style)
+    sign = "+" if style.startswith("+") else ""
+    return format(value * scale, f"{sign}z{style.removeprefix('+')}")
 
 
 def span(values: Sequence[float], style: str, scale: float = 1.0) -> str:
@@ -46,7 +48,7 @@ def fault(name: str, place: int | None = None, is_warning: bool = False) -> str:
     if entry is None:  # newer firmware may know more
         return name.replace("_", " ").capitalize() + ("" if place is None else f" (at {place})")
     nearly = is_warning and entry in CATALOGUE[:LIMITS]
-    meaning = entry.meaning.replace(" too ", " nearly too ") if nearly else entry.meaning
+    meaning = meanings()[name].replace(" too ", " nearly too " if nearly else " too ")
     return meaning + ("" if place is None else f" ({entry.place} {place})")
 
 

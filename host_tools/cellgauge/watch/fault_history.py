@@ -7,7 +7,7 @@ import numpy as np
 
 from bms.safety.faults import CATALOGUE
 from cellgauge.device import Frame
-from cellgauge.logs import labels
+from cellgauge.logs import labels, recorded
 from cellgauge.logs.log import Floats
 
 _PLACES = {kind: f"Fault {kind.title()} / 1" for kind in ("cell", "wire", "chip", "thermistor")}
@@ -66,7 +66,7 @@ def episodes(columns: Mapping[str, Floats]) -> list[Episode]:
     found = []
     placed: set[tuple[int, str]] = set()
     for is_warning, label in ((False, labels.FAULTS), (True, labels.WARNINGS)):
-        masks = np.nan_to_num(columns.get(label, np.zeros(0))).clip(0, 2**31 - 1).astype(np.int64)
+        masks = recorded.masks(columns.get(label, np.zeros(0)))
         for bit in range(int(masks.max(initial=0)).bit_length()):
             name, kind = CATALOGUE[bit].name if bit < len(CATALOGUE) else "unknown_fault", _kind(bit)
             edges = np.flatnonzero(np.diff((masks >> bit & 1).astype(bool), prepend=False, append=False))

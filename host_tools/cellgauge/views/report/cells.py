@@ -11,17 +11,18 @@ from matplotlib.ticker import MaxNLocator
 from cellgauge.logs import labels
 from cellgauge.logs.log import Floats
 from cellgauge.views import words
-from cellgauge.views.page import MOST_POINTS, Page, line
+from cellgauge.views.page import MOST_POINTS, Page, line, widen
 from cellgauge.views.report.run import Run, last_known, span
 
 _MOST_NAMED = 16
 _POINTS_IN_ALL = 10 * MOST_POINTS
 _WEAKEST, _OTHERS = "#c62828", "#9aa5b1"
+_LEAST_SPAN = 0.02
 _ROWS_AT_ONCE = 100_000
 
 
 def add_cells(page: Page, run: Run) -> None:
-    voltages = [] if run.log.cell_voltage_v is None else list(run.log.cell_voltage_v.T)
+    voltages = [] if run.cell_voltage_v is None else list(run.cell_voltage_v.T)
     socs = run.of_cells(labels.SOC)
     if not (count := max(len(voltages), len(socs))):
         return
@@ -68,6 +69,8 @@ def _add_table(
     ]
     if at_end:
         page.paragraph("The estimates are those at the end.")
+    if run.is_false.any():
+        page.paragraph("Voltages are left out where the board reports them false, as with a broken wire.")
     if len(rows) <= _MOST_NAMED:
         page.table(["Cell", *columns, ""], rows)
         return
@@ -85,6 +88,7 @@ def _add_comparison(page: Page, at_end: dict[str, list[float]], weakest: int | N
             axes.vlines(numbers, median, values, colors=colours)
             axes.scatter(numbers, values, s=22, color=colours, zorder=3)
             axes.margins(y=0.15)
+            widen(axes, _LEAST_SPAN * abs(median))
             axes.xaxis.set_major_locator(MaxNLocator(2 * _MOST_NAMED, integer=True))
             axes.set_xlim(0.4, len(values) + 0.6)
 

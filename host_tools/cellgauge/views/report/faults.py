@@ -35,21 +35,21 @@ def add_faults(page: Page, run: Run) -> None:
         ["Began", "Lasted", "Kind", "What", "Cells / V", "Current / A", "°C"],
         [[run.date(row) or words.clock(run.elapsed_s[row]), *rest] for row, rest in sorted(rows)],
     )
-    page.paragraph("The readings are those of the report before each began.")
+    page.paragraph("The readings are those of its first row and the one before.")
     if len(listed) < len(run.episodes):
         page.paragraph(f"{len(run.episodes) - len(listed):,} more are drawn above, but not listed.")
 
 
 def _described(run: Run, episode: Episode) -> list[str]:
-    log, before = run.log, slice(max(episode.first - 1, 0), max(episode.first, 1))
+    log, onset = run.log, slice(max(episode.first - 1, 0), episode.first + 1)
     ended = episode.end < len(run.x)
     return [
         words.duration(run.elapsed_s[episode.end] - run.elapsed_s[episode.first]) if ended else "to the end",
         "warning" if episode.is_warning else "FAULT",
         words.fault(episode.name, episode.place, episode.is_warning),
-        span(None if log.cell_voltage_v is None else log.cell_voltage_v[before], ".3f"),
-        span(log.current_a[before], "+.2f"),
-        span(None if log.temperature_c is None else log.temperature_c[before], ".1f"),
+        span(None if log.cell_voltage_v is None else log.cell_voltage_v[onset], ".3f"),
+        span(log.current_a[onset], "+.2f"),
+        span(None if log.temperature_c is None else log.temperature_c[onset], ".1f"),
     ]
 
 

@@ -5,10 +5,11 @@ import numpy as np
 from cellgauge.logs import labels
 from cellgauge.logs.table import counted
 from cellgauge.views import words
-from cellgauge.views.page import Page, band, line
+from cellgauge.views.page import Page, band, line, widen
 from cellgauge.views.report.run import Run, last_known, span
 
 _MOST_SHADED = 100
+_LEAST_SPANS = {"Temperature / °C": 2.0, "Voltage / V": 0.02, "Current / A": 0.02}
 
 
 def add_summary(page: Page, run: Run) -> None:
@@ -26,9 +27,9 @@ def add_summary(page: Page, run: Run) -> None:
     rows += [("Voltage", f"{span(log.voltage_v, '.2f')} V"), ("Current", f"{span(log.current_a, '+.2f')} A")]
     if last_known(log.temperature_c) is not None:
         rows.append(("Temperature", f"{span(log.temperature_c, '.1f')} °C"))
-    if log.cell_voltage_v is not None:
+    if run.cell_voltage_v is not None:
         rows.append(
-            ("Cells", f"{log.cell_voltage_v.shape[1]} in series, {span(log.cell_voltage_v, '.3f')} V")
+            ("Cells", f"{run.cell_voltage_v.shape[1]} in series, {span(run.cell_voltage_v, '.3f')} V")
         )
     if weakest := run.weakest_cell():
         rows.append(("Weakest cell", f"cell {weakest}, for most of the time"))
@@ -65,6 +66,7 @@ def add_plots(page: Page, run: Run) -> None:
     with page.plot(caption + " Red marks a fault." * bool(faults), run.x_label, *drawn) as panels:
         for axes, values in zip(panels, drawn.values(), strict=True):
             line(axes, run.x, values)
+            widen(axes, _LEAST_SPANS.get(axes.get_ylabel(), 0))
             for each in faults:
                 axes.axvspan(run.x[each.first], run.x[min(each.end, len(run.x) - 1)], color="C3", alpha=0.12)
         if soc is not None and sigma is not None:

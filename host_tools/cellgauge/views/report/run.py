@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from cellgauge.logs import Log, labels
+from cellgauge.logs import Log, labels, recorded
 from cellgauge.logs.log import Floats
 from cellgauge.samples import find_gaps
 from cellgauge.views import words
@@ -53,6 +53,10 @@ class Run:
         self.step_s = np.where(find_gaps(log.time_s), 0, np.diff(log.time_s, prepend=log.time_s[0]))
         self.step_s[self.restarts] = 0
         self.episodes = episodes(log.other)
+        self.is_false = recorded.false_readings(log.other, len(log.time_s))
+        self.cell_voltage_v = log.cell_voltage_v
+        if log.cell_voltage_v is not None and self.is_false.any():
+            self.cell_voltage_v = np.where(self.is_false[:, None], np.nan, log.cell_voltage_v)
 
     def column(self, label: str) -> Floats | None:
         values = self.log.other.get(label)
