@@ -10,13 +10,33 @@ import numpy as np
 from bms.estimation.base import FULL_PPM, Estimator, Memory, Sample, load
 from bms.estimation.pack import PackFigures
 from cellgauge.cells.profile import CellProfile
+from cellgauge.errors import UserError
 from cellgauge.estimates import Estimates, PackEstimates
 from cellgauge.estimators import Choice, Tuning
 from cellgauge.estimators.pack import pack_model
+from cellgauge.logs import Log
 from cellgauge.progress import Advance, no_progress
 from cellgauge.samples import Samples
 
 _ROWS_PER_ADVANCE = 64
+_BEYOND_LIMITS_V = 0.3
+_IMPOSSIBLE_C = 100
+
+
+def check_log(profile: CellProfile, log: Log) -> None:
+    """Refuse a log that cannot be of this cell, or of this parallel group."""
+    low_v, high_v = profile.limits.voltage_min_v, profile.limits.voltage_max_v
+    usual_v = np.median(log.voltage_v if log.cell_voltage_v is None else log.cell_voltage_v)
+    if not low_v - _BEYOND_LIMITS_V < usual_v < high_v + _BEYOND_LIMITS_V:
+        raise UserError(
+            f"{log.name}: {usual_v:.3g} V is not a voltage of {profile.name} ({low_v:g} to {high_v:g} V). "
+            "For a pack give --series, or choose another --cell."
+        )
+    if (peak_a := np.quantile(np.abs(log.current_a), 0.99)) > _IMPOSSIBLE_C * profile.capacity_ah:
+        raise UserError(
+            f"{log.name}: {peak_a:.0f} A cannot come from {profile.capacity_ah:g} Ah of {profile.name}. "
+            "Give --parallel, or --unit current=mA."
+        )
 
 
 def replay(
@@ -28,7 +48,17 @@ def replay(
     advance: Advance = no_progress,
 ) -> Estimates:
     """The `numpy` backend is the reference; the others are the firmware's own code."""
-    model = choice.model(profile, tuning)
+    return replay_model(samples, choice, choice.model(profile, tuning), initial_soc, advance)
+
+
+def replay_model(
+    samples: Samples,
+    choice: Choice,
+    model: dict[str, Any],
+    initial_soc: float | None = None,
+    advance: Advance = no_progress,
+) -> Estimates:
+    """As `replay`, with a model that the caller has built or changed."""
     if choice.backend == "numpy":
         reference = importlib.import_module(f"cellgauge.reference.{choice.module}")
         return reference.estimate(model, samples, initial_soc, advance)

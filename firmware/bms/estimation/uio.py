@@ -72,6 +72,7 @@ class _Identifier:
     def __init__(self, settings: "dict[str, Any]") -> None:
         self._settings = settings
         self._fit: LeastSquares | None = None
+        self._waiting_ms = settings["delay_ms"]
         self._restart()
 
     def _restart(self) -> None:
@@ -84,6 +85,9 @@ class _Identifier:
         self._charge_uas = 0
 
     def add(self, step: Step, circuit: "Any", capacity_ah: np.ndarray) -> None:
+        if self._waiting_ms > 0:
+            self._waiting_ms -= step.dt_ms
+            return
         if not step.teaches:
             if step.dt_ms:
                 self._restart()

@@ -12,13 +12,10 @@ import numpy as np
 from cellgauge.cells.profile import CellProfile, load_profile
 from cellgauge.cli.log_options import load_log
 from cellgauge.documents import check_document
-from cellgauge.errors import UserError
 from cellgauge.estimators import DEFAULT_ESTIMATOR, METHODS, Tuning
 from cellgauge.logs import Log
+from cellgauge.replay import check_log
 from cellgauge.samples import ROOM_TEMPERATURE_C, find_gaps
-
-_BEYOND_LIMITS_V = 0.3
-_IMPOSSIBLE_C = 100
 
 
 def number(text: str) -> float:
@@ -118,7 +115,7 @@ def load_cell_log(path: Path, arguments: argparse.Namespace, profile: CellProfil
     log = load_log(path, arguments)
     if log.cell_voltage_v is None:
         log = replace(log, voltage_v=log.voltage_v / arguments.series)
-    _check_against(profile, log)
+    check_log(profile, log)
     if log.temperature_c is None:
         if arguments.temperature is None:
             _note(
@@ -130,21 +127,6 @@ def load_cell_log(path: Path, arguments: argparse.Namespace, profile: CellProfil
         count_text = "a gap" if len(gaps) == 1 else f"{len(gaps)} gaps, the first"
         _note(log, f"{count_text} after {log.time_s[gaps[0] - 1]:.0f} s, taken as time with no current.")
     return log
-
-
-def _check_against(profile: CellProfile, log: Log) -> None:
-    low_v, high_v = profile.limits.voltage_min_v, profile.limits.voltage_max_v
-    usual_v = np.median(log.voltage_v if log.cell_voltage_v is None else log.cell_voltage_v)
-    if not low_v - _BEYOND_LIMITS_V < usual_v < high_v + _BEYOND_LIMITS_V:
-        raise UserError(
-            f"{log.name}: {usual_v:.3g} V is not a voltage of {profile.name} ({low_v:g} to {high_v:g} V). "
-            "For a pack give --series, or choose another --cell."
-        )
-    if (peak_a := np.quantile(np.abs(log.current_a), 0.99)) > _IMPOSSIBLE_C * profile.capacity_ah:
-        raise UserError(
-            f"{log.name}: {peak_a:.0f} A cannot come from {profile.capacity_ah:g} Ah of {profile.name}. "
-            "Give --parallel, or --unit current=mA."
-        )
 
 
 def _note(log: Log, text: str) -> None:

@@ -23,6 +23,8 @@ _STORED_SOC = 0.1**2
 # branch's noise keeps that out of the SOC.
 _SOC_NOISE, _QUICK_NOISE, _SLOW_NOISE, _VOLTAGE_NOISE = 1e-9, 3e-5, 1e-7, 1e-4
 _REST_C = 0.01
+# Identification begins once the SOC has been found.
+_SETTLING_MS = 100_000
 _LEAST_SLOPE_V = 0.1
 # The observer's SOC pole just after a start, and later on where the OCV rises by 1 V or more.
 _FINDING_PER_S, _FOLLOWING_PER_S = 0.2, 0.0005
@@ -77,7 +79,7 @@ def ffrls_ekf(profile: CellProfile, tuning: Tuning) -> Model:
     return ukf(profile, tuning) | {
         "identification": {
             "forgetting": tuning.forgetting or 0.995,
-            "delay_ms": 100_000,
+            "delay_ms": _SETTLING_MS,
             "rest_a": _REST_C * profile.capacity_ah,
             "spread": 1.0,
             "noise_v": 0.03,
@@ -135,6 +137,7 @@ def uio(profile: CellProfile, tuning: Tuning) -> Model:
         "fade_s": 10.0,
         "identification": {
             "forgetting": tuning.forgetting or 0.999,
+            "delay_ms": _SETTLING_MS,
             "period_ms": round(250 * np.median(circuit.tau_s)),
             "rest_a": _REST_C * profile.capacity_ah,
             "spread": 0.3,

@@ -61,8 +61,9 @@ class Ekf(CellFilter):
         states = {"SOC": 0} | branches
         return {
             "Innovation / V": {"measured - predicted": self.innovation_v},
-            "Gain / 1/V, 1": {name: self.K[k] for name, k in states.items()},
-            "Covariance, diagonal / 1, V²": {name: self.P[k, k] for name, k in states.items()},
+            "SOC gain / 1/V": {"SOC": self.K[0]},
+            "Branch gain / 1": {name: self.K[k] for name, k in branches.items()},
+            "Variance / 1, V²": {name: self.P[k, k] for name, k in states.items()},
             "Branch voltage / V": {name: self.x[k] for name, k in branches.items()},
             "OCV slope / V": {"dOCV/dSOC": self.circuit.slope_v},
             "Resistance / ohm": {"R0": self.r0_ohm},

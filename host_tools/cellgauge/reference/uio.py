@@ -12,7 +12,7 @@ class Uio(CellFilter):
     def begin(self, soc: float, reading: Reading) -> None:
         self.z = np.array([0.0, soc])
         self.sigma: float = self.model["p0"][0] ** 0.5
-        self.since_start_ms = 0
+        self.since_start_ms = self.elapsed_ms = 0
         self.settings = self.model["identification"]
         self.fit: LeastSquares | None = None
         self.period: list[Reading] = []
@@ -51,6 +51,9 @@ class Uio(CellFilter):
         self.sigma = (1 - share) * self.sigma + share * self.model["r"] ** 0.5 / slope_v
 
     def collect(self, reading: Reading) -> None:
+        began_ms, self.elapsed_ms = self.elapsed_ms, self.elapsed_ms + round(1000 * reading.dt_s)
+        if began_ms < self.settings["delay_ms"]:
+            return
         if reading.gap:
             self.period.clear()
             self.periods.clear()
@@ -106,7 +109,7 @@ class Uio(CellFilter):
     def inside(self) -> Inside:
         return {
             "Innovation / V": {"measured - predicted": self.error_v},
-            "Gain / 1/(V s), 1/s": {"SOC": self.gain[1], "V1": self.gain[0]},
+            "SOC gain / 1/(V s)": {"SOC": self.gain[1]},
             "Branch voltage / V": {"V1": self.z[0]},
             "OCV slope / V": {"segment": self.circuit.extras[0]},
             "Resistance / ohm": {"R0": self.r0_ohm, "R1": self.r1_ohm},
