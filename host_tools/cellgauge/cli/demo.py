@@ -28,7 +28,7 @@ from cellgauge.sim.usage import tour
 
 _SHOW_S = 24.0
 # About as much as each runtime gets through in that time.
-TOUR_S = {"cpython": 1200.0, "micropython": 300.0, "rp2040": 20.0}
+_TOUR_S = {"cpython": 1200.0, "micropython": 300.0, "rp2040": 15.0}
 _AFTER_LAST_FAULT_S = 20.0
 
 
@@ -77,4 +77,4 @@ def _default_duration_s(board: VirtualBoard, arguments: argparse.Namespace) -> f
         return float(board.pack.log.time_s[-1] - board.pack.log.time_s[0])
     if arguments.fault:
         return max(fault.start_s + (fault.duration_s or 0) for fault in arguments.fault) + _AFTER_LAST_FAULT_S
-    return TOUR_S[arguments.runtime]
+    return _TOUR_S[arguments.runtime]

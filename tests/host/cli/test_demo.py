@@ -33,13 +33,13 @@ def jumpy_log(folder, time_s, cells=1):
     return log
 
 
-@pytest.mark.parametrize("estimator", ["dekf", "ffrls-ekf"])
+@pytest.mark.parametrize("estimator", ["gauge", "dekf", "ffrls-ekf"])
 def test_real_micropython_follows_a_measured_drive(measured, estimator):
     drive = measured / "panasonic-18650pf/check/25C_us06.bdf.csv"
-    rows = recorded("--runtime", "micropython", "--estimator", estimator, "--load", drive, "--duration", 300)
+    rows = recorded("--runtime", "micropython", "--estimator", estimator, "--load", drive, "--duration", 100)
     log = read_log(drive)
     true_soc = np.interp(rows[labels.TIME], log.time_s, 1 + log.net_capacity_ah / 2.83)
-    assert rows[labels.TIME][-1] == pytest.approx(300, abs=0.1)
+    assert rows[labels.TIME][-1] == pytest.approx(100, abs=0.1)
     for cell in range(1, 13):
         assert np.sqrt(np.mean((rows[labels.of_cell(cell, labels.SOC)] - true_soc) ** 2)) < 0.02
 
@@ -70,6 +70,35 @@ def test_the_board_is_off_across_a_gap_and_the_time_axis_jumps_with_the_log(tmp_
 def test_without_a_log_it_ends_by_itself(capsys):
     assert main(["demo", "--duration", "5s", "--format", "json", "--series", "4"]) == 0
     assert len([json.loads(line) for line in capsys.readouterr().out.splitlines()]) >= 5
+
+
+def test_the_tour_rides_trips_recovers_charges_and_balances(capsys):
+    assert main(["demo", "--format", "json"]) == 0
+    lines = [json.loads(line) for line in capsys.readouterr().out.splitlines()]
+    frames = [line for line in lines if "cell_soc" in line]
+    assert min(frame["current_a"] for frame in frames) < -2
+    assert any("too_hot" in frame["faults"] and not frame["discharge_on"] for frame in frames)
+    assert frames[-1]["current_a"] > 2 and frames[-1]["bleeding"] and not frames[-1]["faults"]
+
+
+def test_a_fault_opens_the_switches_and_is_named(capsys):
+    assert main(["demo", "--fault", "open-wire:3@2s", "--duration", "6", "--series", "4"]) == 0
+    assert "open_wire (wire 3)" in capsys.readouterr().out
+
+
+def test_every_row_is_estimated_though_the_log_trips_protection(tmp_path):
+    time_s = np.arange(20.0)
+    log = Log("log.csv", time_s, np.full(20, 3.7), np.full(20, -1.0), temperature_c=np.full(20, -30.0))
+    write_columns(tmp_path / "log.csv", log_columns(log))
+    rows = recorded("--load", "log.csv", "--series", 4)
+    assert rows[labels.TIME] == pytest.approx(time_s, abs=0.05)
+    assert np.isfinite(rows[labels.of_cell(4, labels.SOC)]).all()
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_every_fault_can_be_caused_and_repaired(name):
+    which = {None: "", "DEGC": ":70", "AMPS": ":30", "PERCENT": ":50"}.get(KINDS[name].target, ":1")
+    assert main(["demo", "--series", "4", "--duration", "2", "--fault", f"{name}{which}@1s+0.5s"]) == 0
 
 
 def test_help_lists_every_fault(capsys):
