@@ -2,12 +2,10 @@
 
 from array import array
 
-import micropython
 from micropython import const
 
 from bms.drivers.ltc6804 import WORDS_PER_CHIP
 from bms.estimation.base import zeros
-from bms.native import ptr8, ptr16, ptr32
 from bms.surplus import Surplus
 
 TYPE_CHECKING = False
@@ -23,50 +21,6 @@ _MOST_UNTAKEN_UC = const(1 << 29)
 _LONGEST_MS = const(200_000)
 
 
-@micropython.viper
-def _choose(urgency: object, inputs: object, first: int, cells: int, most: int, bleeding: object) -> int:
-    """Choose the most urgent of the chip that begins at cell `first`. Returns their channels' bits."""
-    urgencies = ptr32(urgency)
-    input_of = ptr8(inputs)
-    chosen = ptr8(bleeding)
-    words_per_chip = int(WORDS_PER_CHIP)
-    channels = 0
-    for cell in range(first, first + cells):
-        chosen[cell] = 0
-        if urgencies[cell] > 0:
-            rank = 0
-            for other in range(first, first + cells):
-                if urgencies[other] > urgencies[cell] or (
-                    urgencies[other] == urgencies[cell] and other < cell
-                ):
-                    rank += 1
-            if rank < most:
-                chosen[cell] = 1
-                channels |= 1 << input_of[cell] % words_per_chip
-    return channels
-
-
-@micropython.viper
-def _count(bleeding: object, cell_100uv: object, cells: int, mohm: int, on_ms: int, bled_uc: object) -> int:
-    chosen = ptr8(bleeding)
-    voltages = ptr16(cell_100uv)
-    bled = ptr32(bled_uc)
-    for cell in range(cells):
-        if chosen[cell] and bled[cell] < _MOST_UNTAKEN_UC:
-            bled[cell] += (voltages[cell] * 100 + (mohm >> 1)) // mohm * on_ms
-    return cells
-
-
-@micropython.viper
-def _take_means(bled_uc: object, cells: int, dt_ms: int, bleed_ma: object) -> int:
-    bled = ptr32(bled_uc)
-    means = ptr32(bleed_ma)
-    for cell in range(cells):
-        means[cell] = bled[cell] // dt_ms
-        bled[cell] -= means[cell] * dt_ms
-    return cells
-
-
 class Balancer:
     """Each period: `pause`, sample, protect, `resume`. Each estimate: `take_bleed` before, `plan` after."""
 
@@ -78,15 +32,13 @@ class Balancer:
         self.bleeding = bytearray(cells)
         self._monitor = monitor = sensors.monitor
         self._readings = sensors.readings
-        self._inputs = inputs = sensors.cell_inputs
+        self._inputs, self._first_cells = sensors.cell_inputs, sensors.first_cells
         self._clock = clock
         self._protection = protection
         self._surplus = Surplus(config, sensors.readings)
         self._most_per_chip = settings["most_per_chip"]
         self._cell_max_cdegc, self._die_max_c = settings["cell_max_cdegc"], settings["die_max_c"]
         self._settle_ms, self._bleed_mohm = config["monitor"]["settle_ms"], config["monitor"]["bleed_mohm"]
-        chip_of_cell = [word // WORDS_PER_CHIP for word in inputs]
-        self._cells_of_chip = bytearray([chip_of_cell.count(chip) for chip in range(monitor.chips)])
         self._channels = array("H", [0] * monitor.chips)
         self._any_chosen = self._on = False
         self._on_since_ms = self._on_ms = 0
@@ -118,7 +70,10 @@ class Balancer:
     def take_bleed(self, bleed_ma: "array[int]", dt_ms: int) -> None:
         """Give each cell's mean bleed current since the call before. Rounding is carried forward."""
         self._count_bleed()
-        _take_means(self._bled_uc, self._cells, max(dt_ms, 1), bleed_ma)
+        bled_uc, dt_ms = self._bled_uc, max(dt_ms, 1)
+        for cell in range(self._cells):
+            bleed_ma[cell] = bled_uc[cell] // dt_ms
+            bled_uc[cell] %= dt_ms
 
     def plan(self, estimator: "Estimator | None") -> None:
         """Choose the cells that bleed until the next call."""
@@ -137,16 +92,32 @@ class Balancer:
 
     def _choose_cells(self, most_per_chip: int) -> None:
         die_c = self._protection.self_tests.chips.die_c
-        first = any_channels = 0
+        self._any_chosen = False
         for chip in range(self._monitor.chips):
-            cells, most = self._cells_of_chip[chip], most_per_chip if die_c[chip] <= self._die_max_c else 0
-            channels = _choose(self._surplus.urgency, self._inputs, first, cells, most, self.bleeding)
+            channels = self._most_urgent(chip, most_per_chip if die_c[chip] <= self._die_max_c else 0)
             if channels != self._channels[chip]:
                 self._channels[chip] = channels
                 self._monitor.set_discharge(chip, channels)
-            any_channels |= channels
-            first += cells
-        self._any_chosen = any_channels != 0
+            if channels:
+                self._any_chosen = True
+
+    def _most_urgent(self, chip: int, count: int) -> int:
+        """Mark up to `count` of a chip's cells as bleeding, and return their channels' bits."""
+        urgency, bleeding = self._surplus.urgency, self.bleeding
+        first, end = self._first_cells[chip], self._first_cells[chip + 1]
+        for cell in range(first, end):
+            bleeding[cell] = 0
+        channels = 0
+        for _ in range(count):
+            best = highest = 0
+            for cell in range(first, end):
+                if urgency[cell] > highest and not bleeding[cell]:
+                    best, highest = cell, urgency[cell]
+            if not highest:
+                break
+            bleeding[best] = 1
+            channels |= 1 << self._inputs[best] % WORDS_PER_CHIP
+        return channels
 
     def _switch_off(self) -> None:
         self._monitor.write_config(False)
@@ -154,8 +125,11 @@ class Balancer:
         self._on_ms += self._clock.ticks_diff(self._clock.ticks_ms(), self._on_since_ms)
 
     def _count_bleed(self) -> None:
-        if self._on_ms:
-            on_ms, self._on_ms = min(self._on_ms, _LONGEST_MS), 0
-            cell_100uv = self._readings.cell_100uv
-            _count(self.bleeding, cell_100uv, self._cells, self._bleed_mohm, on_ms, self._bled_uc)
-            self._surplus.pay(self.bleeding, on_ms)
+        if not self._on_ms:
+            return
+        on_ms, self._on_ms = min(self._on_ms, _LONGEST_MS), 0
+        cell_100uv, mohm = self._readings.cell_100uv, self._bleed_mohm
+        for cell in range(self._cells):
+            if self.bleeding[cell] and self._bled_uc[cell] < _MOST_UNTAKEN_UC:
+                self._bled_uc[cell] += (100 * cell_100uv[cell] + mohm // 2) // mohm * on_ms
+        self._surplus.pay(self.bleeding, on_ms)

@@ -6,8 +6,6 @@ import micropython
 from micropython import const
 
 from bms.drivers import thermistor
-from bms.drivers.ina226 import Ina226
-from bms.drivers.ina228 import Ina228
 from bms.drivers.ltc6804 import ADAX, ADCV, AUX, CELLS, WORDS_PER_CHIP, Ltc6804
 from bms.drivers.shunt import I2cRegisters, Registers, Shunt, SpiRegisters
 from bms.native import ptr8, ptr16, ptr32
@@ -76,6 +74,7 @@ def _spread(values: object, indices: object, count: int, spread: object) -> obje
 def _build_shunt(
     config: "dict[str, Any]", spi: "Spi", i2c: "I2c", output_pin: "Callable[[int, int], Pin]", clock: "Clock"
 ) -> Shunt:
+    """Only the driver in use is imported, to spare the heap."""
     shunt = config["shunt"]
     registers: Registers
     if shunt["chip"] == "ina229":
@@ -83,7 +82,11 @@ def _build_shunt(
     else:
         registers = I2cRegisters(i2c, shunt["address"])
     if shunt["chip"] == "ina226":
+        from bms.drivers.ina226 import Ina226
+
         return Ina226(registers, shunt["ma_per_count"])
+    from bms.drivers.ina228 import Ina228
+
     return Ina228(registers, clock, shunt["ma_per_count"], shunt["fine_range"])
 
 
@@ -110,6 +113,9 @@ class Sensors:
         # Where each cell, and each thermistor, is among the monitor's words.
         self.cell_inputs = bytearray(monitor["inputs"])
         self.probe_inputs = bytearray(thermistors["inputs"])
+        # Each chip's lowest cell, and last the number of cells.
+        chips = [word // WORDS_PER_CHIP for word in self.cell_inputs]
+        self.first_cells = bytearray([chips.index(chip) for chip in range(monitor["chips"])] + [len(chips)])
         self.readings = Readings(len(self.cell_inputs), len(self.probe_inputs))
         self._probe_of_cell = bytearray(thermistors["of_cell"])
         self._ratios = array("H", thermistors["ratios"])

@@ -2,12 +2,10 @@
 
 from array import array
 
-import micropython
 from micropython import const
 
 from bms.drivers import ltc6804
 from bms.drivers.ltc6804 import AUX, CELLS, STATUS, WORDS_PER_CHIP, chips_outside
-from bms.native import ptr8, ptr16
 from bms.safety import faults
 from bms.safety.limits import mismatched
 from bms.safety.open_wire import NO_VERDICT
@@ -35,17 +33,6 @@ _FLAGS = const(5)
 _MUXFAIL = const(0x0200)
 
 
-@micropython.viper
-def _total_100uv(cell_100uv: object, inputs: object, cells: int, first_word: int, end_word: int) -> int:
-    voltages = ptr16(cell_100uv)
-    input_of = ptr8(inputs)
-    total = 0
-    for cell in range(cells):
-        if input_of[cell] >= first_word and input_of[cell] < end_word:
-            total += voltages[cell]
-    return total
-
-
 class ChipTests:
     def __init__(self, sensors: "Sensors", mismatch_mv: int) -> None:
         self._sensors = sensors
@@ -55,7 +42,6 @@ class ChipTests:
         # The latest of each chip.
         self.die_c = array("i", [0] * monitor.chips)
         self.stack_mv = array("i", [0] * monitor.chips)
-        self.reference_100uv = array("H", [0] * monitor.chips)
         # Each test with the fault that it finds.
         self.tests = (
             (self._converters, faults.ADC_FAILED),
@@ -97,11 +83,8 @@ class ChipTests:
         return NO_VERDICT if failed and monitor.retried() else failed
 
     def _reference(self) -> int:
-        monitor = self._monitor
-        if monitor.convert(AUX, ltc6804.ADAX):
+        if self._monitor.convert(AUX, ltc6804.ADAX):
             return NO_VERDICT
-        for chip in range(monitor.chips):
-            self.reference_100uv[chip] = monitor.words[chip * WORDS_PER_CHIP + VREF2_WORD]
         return self._outside(VREF2_WORD, VREF2_WORD + 1, _REFERENCE_LOW_100UV, _REFERENCE_HIGH_100UV)
 
     def _supplies(self) -> int:
@@ -124,12 +107,13 @@ class ChipTests:
         """Finds a cell that is wired but not in the channel map, and so would go unwatched."""
         if not self._read_status():
             return NO_VERDICT
-        cell_100uv, inputs = self._sensors.readings.cell_100uv, self._sensors.cell_inputs
+        cell_100uv, first_cells = self._sensors.readings.cell_100uv, self._sensors.first_cells
         failed = 0
         for chip in range(self._monitor.chips):
-            first = chip * WORDS_PER_CHIP
-            total_mv = _total_100uv(cell_100uv, inputs, len(inputs), first, first + WORDS_PER_CHIP) // 10
-            if mismatched(total_mv, self.stack_mv[chip], self._mismatch_mv):
+            total_100uv = 0
+            for cell in range(first_cells[chip], first_cells[chip + 1]):
+                total_100uv += cell_100uv[cell]
+            if mismatched(total_100uv // 10, self.stack_mv[chip], self._mismatch_mv):
                 failed |= 1 << chip
         return failed
 

@@ -1,13 +1,12 @@
 """The reply to `diagnose`: what the chips see, unjudged, for `cellgauge doctor` to put into words."""
 
-from bms.drivers.ltc6804 import ADAX, ADCV, AUX, CELLS, WORDS_PER_CHIP
+from bms.drivers.ltc6804 import ADCV, CELLS, WORDS_PER_CHIP
 from bms.safety.faults import CATALOGUE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable, Iterator
 
-    from bms.drivers.ltc6804 import Bank
     from bms.safety.protection import Protection
     from bms.sensors import Sensors
 
@@ -20,37 +19,20 @@ def _on_chip(inputs: bytearray, chip: int) -> str:
     return _listed([word % WORDS_PER_CHIP + 1 for word in inputs if word // WORDS_PER_CHIP == chip])
 
 
-def _measure(sensors: "Sensors", bank: "Bank", command: int, chip: int) -> str:
-    """Every input of a chip, the spare ones too. Nothing if it does not answer."""
-    if sensors.monitor.convert(bank, command) >> chip & 1:
-        return ""
-    return _listed(sensors.monitor.words[chip * WORDS_PER_CHIP + word] for word in range(bank[2]))
-
-
 def diagnose(protection: "Protection", sensors: "Sensors") -> "Iterator[str]":
     """No line takes more than one conversion, so that the loop keeps its period."""
-    readings, monitor, shunt, tests = sensors.readings, sensors.monitor, sensors.shunt, protection.self_tests
+    readings, monitor, tests = sensors.readings, sensors.monitor, protection.self_tests
     for chip in range(monitor.chips):
-        yield "cells chip=%d channels=%s inputs_100uv=%s" % (
+        silent, first = monitor.convert(CELLS, ADCV) >> chip & 1, chip * WORDS_PER_CHIP
+        yield "chip chip=%d channels=%s gpios=%s inputs_100uv=%s" % (
             chip + 1,
             _on_chip(sensors.cell_inputs, chip),
-            _measure(sensors, CELLS, ADCV, chip),
-        )
-        yield "thermistors chip=%d gpios=%s inputs_100uv=%s" % (
-            chip + 1,
             _on_chip(sensors.probe_inputs, chip),
-            _measure(sensors, AUX, ADAX, chip),
+            "" if silent else _listed(monitor.words[first : first + WORDS_PER_CHIP]),
         )
-    yield "monitors bad_frames=%d restores=%d stack_mv=%s die_c=%s" % (
-        monitor.bad_frames,
-        monitor.restores,
-        _listed(tests.chips.stack_mv),
-        _listed(tests.chips.die_c),
-    )
-    yield "shunt answers=%d errors=%d restores=%d current_ma=%d pack_mv=%s" % (
+    yield "monitors bad_frames=%d stack_mv=%s" % (monitor.bad_frames, _listed(tests.chips.stack_mv))
+    yield "shunt answers=%d current_ma=%d pack_mv=%s" % (
         readings.current_ok,
-        shunt.errors,
-        shunt.restores,
         readings.current_ma,
         readings.pack_mv if protection.limits.measures_pack else "",
     )
@@ -63,7 +45,7 @@ def diagnose(protection: "Protection", sensors: "Sensors") -> "Iterator[str]":
                 state.active >> index & 1,
                 state.pending >> index & 1,
             )
-    yield "ok tested=%d open_wires=%s temperatures_cdegc=%s" % (
+    yield "ok tested=%d open_wires=%s probe_cdegc=%s" % (
         not tests.starting,
         _listed([wire for wire in range(len(open_wires)) if open_wires[wire]]),
         _listed(readings.probe_cdegc),

@@ -1,8 +1,10 @@
 """Every fault, declared once: what it means, what it opens and how it clears.
 
 A fault's index is its bit in a mask and is saved in the fault log, so new ones go at the end. A small
-integer has room for 30.
+integer has room for 30. The meanings are docstrings, which take no room on the board.
 """
+
+from collections import namedtuple
 
 from micropython import const
 
@@ -14,86 +16,74 @@ BY_ITSELF = const(0)
 AFTER_RETRY = const(1)
 BY_COMMAND = const(2)
 
-
-class Fault:
-    """`place` is what the number after its name counts: "cell", "wire", "chip", "thermistor" or nothing."""
-
-    def __init__(self, name: str, place: str, opens: int, clears: int, meaning: str) -> None:
-        self.name = name
-        self.place = place
-        self.opens = opens
-        self.clears = clears
-        self.meaning = meaning
-
-
+# `place` is what the number after its name counts: "cell", "wire", "chip", "thermistor" or nothing.
+Fault = namedtuple("Fault", ("name", "place", "opens", "clears"))
 CATALOGUE: "list[Fault]" = []
 
 
-def _declare(name: str, place: str, opens: int, clears: int, meaning: str) -> int:
-    CATALOGUE.append(Fault(name, place, opens, clears, meaning))
+def _declare(name: str, place: str, opens: int, clears: int) -> int:
+    CATALOGUE.append(Fault(name, place, opens, clears))
     return len(CATALOGUE) - 1
 
 
-# fmt: off
 # The first eight have their levels in config["limits"].
-OVERVOLTAGE = _declare("overvoltage", "cell", CHARGE, BY_ITSELF,
-    "A cell's voltage is too high")
-UNDERVOLTAGE = _declare("undervoltage", "cell", DISCHARGE, BY_ITSELF,
-    "A cell's voltage is too low")
-CHARGE_OVERCURRENT = _declare("charge_overcurrent", "", CHARGE, AFTER_RETRY,
-    "The charging current is too high")
-DISCHARGE_OVERCURRENT = _declare("discharge_overcurrent", "", DISCHARGE, AFTER_RETRY,
-    "The discharging current is too high")
-TOO_HOT = _declare("too_hot", "thermistor", BOTH, BY_ITSELF,
-    "The pack is too hot to use")
-TOO_COLD = _declare("too_cold", "thermistor", BOTH, BY_ITSELF,
-    "The pack is too cold to use")
-TOO_HOT_TO_CHARGE = _declare("too_hot_to_charge", "thermistor", CHARGE, BY_ITSELF,
-    "The pack is too hot to charge")
-TOO_COLD_TO_CHARGE = _declare("too_cold_to_charge", "thermistor", CHARGE, BY_ITSELF,
-    "The pack is too cold to charge")
-MONITOR_LOST = _declare("monitor_lost", "chip", BOTH, BY_ITSELF,
-    "A cell monitor gives no fresh readings")
-SHUNT_LOST = _declare("shunt_lost", "", BOTH, BY_ITSELF,
-    "The current sensor gives no readings")
-SHUNT_SATURATED = _declare("shunt_saturated", "", BOTH, AFTER_RETRY,
-    "The current is beyond the sensor's range")
-IMPLAUSIBLE_CELL = _declare("implausible_cell", "cell", BOTH, BY_ITSELF,
-    "A cell reads under 0.5 V or over 5 V")
-PACK_MISMATCH = _declare("pack_mismatch", "", BOTH, BY_ITSELF,
-    "The cells do not add up to the pack's voltage")
-THERMISTOR_OPEN = _declare("thermistor_open", "thermistor", BOTH, BY_ITSELF,
-    "A thermistor is disconnected")
-THERMISTOR_SHORTED = _declare("thermistor_shorted", "thermistor", BOTH, BY_ITSELF,
-    "A thermistor is shorted")
-OPEN_WIRE = _declare("open_wire", "wire", BOTH, BY_COMMAND,
-    "A sense wire is broken or loose")
-ADC_FAILED = _declare("adc_failed", "chip", BOTH, BY_COMMAND,
-    "A cell monitor's converter failed its self-test")
-MULTIPLEXER_FAILED = _declare("multiplexer_failed", "chip", BOTH, BY_COMMAND,
-    "A cell monitor's multiplexer failed its self-test")
-REFERENCE_FAILED = _declare("reference_failed", "chip", BOTH, BY_COMMAND,
-    "A cell monitor's two references disagree")
-MONITOR_HOT = _declare("monitor_hot", "chip", BOTH, BY_ITSELF,
-    "A cell monitor is too hot")
-SELF_TEST_OVERDUE = _declare("self_test_overdue", "", BOTH, BY_ITSELF,
-    "Bus errors keep the self-tests from finishing")
-PRECHARGE_FAILED = _declare("precharge_failed", "", DISCHARGE, AFTER_RETRY,
-    "The load did not charge up through the precharge resistor")
-SWITCH_STUCK = _declare("switch_stuck", "", 0, BY_ITSELF,
-    "Current flows through a switch that should be open")
-STACK_MISMATCH = _declare("stack_mismatch", "chip", BOTH, BY_ITSELF,
-    "A monitor's cells do not add up to the voltage across it")
-SUPPLY_FAILED = _declare("supply_failed", "chip", BOTH, BY_ITSELF,
-    "A cell monitor's supply is out of range")
+OVERVOLTAGE = _declare("overvoltage", "cell", CHARGE, BY_ITSELF)
+"""A cell's voltage is too high"""
+UNDERVOLTAGE = _declare("undervoltage", "cell", DISCHARGE, BY_ITSELF)
+"""A cell's voltage is too low"""
+CHARGE_OVERCURRENT = _declare("charge_overcurrent", "", CHARGE, AFTER_RETRY)
+"""The charging current is too high"""
+DISCHARGE_OVERCURRENT = _declare("discharge_overcurrent", "", DISCHARGE, AFTER_RETRY)
+"""The discharging current is too high"""
+TOO_HOT = _declare("too_hot", "thermistor", BOTH, BY_ITSELF)
+"""The pack is too hot to use"""
+TOO_COLD = _declare("too_cold", "thermistor", BOTH, BY_ITSELF)
+"""The pack is too cold to use"""
+TOO_HOT_TO_CHARGE = _declare("too_hot_to_charge", "thermistor", CHARGE, BY_ITSELF)
+"""The pack is too hot to charge"""
+TOO_COLD_TO_CHARGE = _declare("too_cold_to_charge", "thermistor", CHARGE, BY_ITSELF)
+"""The pack is too cold to charge"""
+MONITOR_LOST = _declare("monitor_lost", "chip", BOTH, BY_ITSELF)
+"""A cell monitor gives no fresh readings"""
+SHUNT_LOST = _declare("shunt_lost", "", BOTH, BY_ITSELF)
+"""The current sensor gives no readings"""
+SHUNT_SATURATED = _declare("shunt_saturated", "", BOTH, AFTER_RETRY)
+"""The current is beyond the sensor's range"""
+IMPLAUSIBLE_CELL = _declare("implausible_cell", "cell", BOTH, BY_ITSELF)
+"""A cell reads under 0.5 V or over 5 V"""
+PACK_MISMATCH = _declare("pack_mismatch", "", BOTH, BY_ITSELF)
+"""The cells do not add up to the pack's voltage"""
+THERMISTOR_OPEN = _declare("thermistor_open", "thermistor", BOTH, BY_ITSELF)
+"""A thermistor is disconnected"""
+THERMISTOR_SHORTED = _declare("thermistor_shorted", "thermistor", BOTH, BY_ITSELF)
+"""A thermistor is shorted"""
+OPEN_WIRE = _declare("open_wire", "wire", BOTH, BY_COMMAND)
+"""A sense wire is broken or loose"""
+ADC_FAILED = _declare("adc_failed", "chip", BOTH, BY_COMMAND)
+"""A cell monitor's converter failed its self-test"""
+MULTIPLEXER_FAILED = _declare("multiplexer_failed", "chip", BOTH, BY_COMMAND)
+"""A cell monitor's multiplexer failed its self-test"""
+REFERENCE_FAILED = _declare("reference_failed", "chip", BOTH, BY_COMMAND)
+"""A cell monitor's two references disagree"""
+MONITOR_HOT = _declare("monitor_hot", "chip", BOTH, BY_ITSELF)
+"""A cell monitor is too hot"""
+SELF_TEST_OVERDUE = _declare("self_test_overdue", "", BOTH, BY_ITSELF)
+"""Bus errors keep the self-tests from finishing"""
+PRECHARGE_FAILED = _declare("precharge_failed", "", DISCHARGE, AFTER_RETRY)
+"""The load did not charge up through the precharge resistor"""
+SWITCH_STUCK = _declare("switch_stuck", "", 0, BY_ITSELF)
+"""Current flows through a switch that should be open"""
+STACK_MISMATCH = _declare("stack_mismatch", "chip", BOTH, BY_ITSELF)
+"""A monitor's cells do not add up to the voltage across it"""
+SUPPLY_FAILED = _declare("supply_failed", "chip", BOTH, BY_ITSELF)
+"""A cell monitor's supply is out of range"""
 # The loop reports these three; protection goes on without them.
-ESTIMATOR_FAILED = _declare("estimator_failed", "", 0, BY_ITSELF,
-    "The estimator failed and is starting again")
-SAVE_FAILED = _declare("save_failed", "", 0, BY_ITSELF,
-    "The state could not be saved")
-FIRMWARE_FAILED = _declare("firmware_failed", "", 0, BY_ITSELF,
-    "The firmware hung or failed, and the watchdog restarted it")
-# fmt: on
+ESTIMATOR_FAILED = _declare("estimator_failed", "", 0, BY_ITSELF)
+"""The estimator failed and is starting again"""
+SAVE_FAILED = _declare("save_failed", "", 0, BY_ITSELF)
+"""The state could not be saved"""
+FIRMWARE_FAILED = _declare("firmware_failed", "", 0, BY_ITSELF)
+"""The firmware hung or failed, and the watchdog restarted it"""
 
 LIMITS = const(8)
 

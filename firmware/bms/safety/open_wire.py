@@ -2,11 +2,9 @@
 
 from array import array
 
-import micropython
 from micropython import const
 
-from bms.drivers.ltc6804 import ADOW_DOWN, ADOW_UP, CELLS, WORDS_PER_CHIP
-from bms.native import ptr8, ptr16
+from bms.drivers.ltc6804 import ADOW_DOWN, ADOW_UP, CELLS
 from bms.sensors import take_cells
 
 TYPE_CHECKING = False
@@ -22,33 +20,6 @@ _LOAD_STEP_100UV = const(1000)
 _ZERO_100UV = const(500)
 
 
-@micropython.viper
-def _find_open(up_100uv: object, down_100uv: object, inputs: object, cells: int, wires: object) -> int:
-    """Mark each open wire, and return the lowest. Wire n is below cell n, counting both from 0."""
-    up = ptr16(up_100uv)
-    down = ptr16(down_100uv)
-    input_of = ptr8(inputs)
-    is_open = ptr8(wires)
-    words_per_chip = int(WORDS_PER_CHIP)
-    lowest = ALL_GOOD
-    for wire in range(cells, -1, -1):
-        found = 0
-        if (
-            wire == 0
-            or wire == cells
-            or input_of[wire] // words_per_chip != input_of[wire - 1] // words_per_chip
-        ):
-            if (wire < cells and up[wire] < _ZERO_100UV) or (wire > 0 and down[wire - 1] < _ZERO_100UV):
-                found = 1
-        # A load that changes between the two readings moves the cell below the same way. A wire does not.
-        elif down[wire] - up[wire] > _OPEN_100UV and down[wire - 1] - up[wire - 1] < _LOAD_STEP_100UV:
-            found = 1
-        is_open[wire] = found
-        if found:
-            lowest = wire
-    return lowest
-
-
 class OpenWireTest:
     """A large input filter needs many `conversions` each way. They are spread over several periods."""
 
@@ -62,6 +33,10 @@ class OpenWireTest:
         self._monitor = sensors.monitor
         self._inputs = sensors.cell_inputs
         self._conversions = conversions
+        # Whether each wire is the lowest or the highest of a chip.
+        self._is_end = bytearray(cells + 1)
+        for wire in sensors.first_cells:
+            self._is_end[wire] = 1
         self._up_100uv = array("H", [0] * cells)
         self._down_100uv = array("H", [0] * cells)
 
@@ -82,5 +57,28 @@ class OpenWireTest:
             take_cells(monitor.words, self._inputs, self._cells, 0, results)
             if not pulling_up:
                 self.progress = 0
-                return _find_open(self._up_100uv, results, self._inputs, self._cells, self.open_wires)
+                return self._find_open()
         return NO_VERDICT
+
+    def _find_open(self) -> int:
+        """Mark each open wire, and return the lowest. Wire n is below cell n, counting both from 0."""
+        up, down, lowest = self._up_100uv, self._down_100uv, ALL_GOOD
+        for wire in range(self._cells, -1, -1):
+            if self._is_end[wire]:
+                is_open = self._end_is_open(wire)
+            else:
+                # A load that changes between the readings moves the cell below the same way. A wire does not.
+                is_open = (
+                    down[wire] - up[wire] > _OPEN_100UV and down[wire - 1] - up[wire - 1] < _LOAD_STEP_100UV
+                )
+            self.open_wires[wire] = is_open
+            if is_open:
+                lowest = wire
+        return lowest
+
+    def _end_is_open(self, wire: int) -> bool:
+        """The cell next to it then reads zero one way only. A cell that has collapsed does both ways."""
+        up, down = self._up_100uv, self._down_100uv
+        if wire < self._cells and up[wire] < _ZERO_100UV and down[wire] > _OPEN_100UV:
+            return True
+        return wire > 0 and down[wire - 1] < _ZERO_100UV and up[wire - 1] > _OPEN_100UV

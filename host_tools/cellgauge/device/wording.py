@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from bms.safety.faults import CATALOGUE
 from cellgauge.device.history import BoardStatus, LoggedFault
 from cellgauge.device.messages import BoardInfo, Frame
+from cellgauge.faults import meanings
 from cellgauge.views.words import clock, duration, figure
 
 _BY_NAME = {entry.name: entry for entry in CATALOGUE}
@@ -13,7 +14,7 @@ _BY_NAME = {entry.name: entry for entry in CATALOGUE}
 def fault_text(name: str, place: int | None = None) -> str:
     entry = _BY_NAME.get(name)  # newer firmware may know more
     where = f", {entry.place if entry else 'place'} {place}" if place is not None else ""
-    return f"{name}{where}" + (f": {entry.meaning}" if entry else "")
+    return f"{name}{where}" + (f": {meanings()[name]}" if entry else "")
 
 
 def status_lines(info: BoardInfo, frame: Frame, status: BoardStatus) -> Iterator[str]:

@@ -1,0 +1,32 @@
+"""Check a running board's wiring, and name what is wrong. Exits with 1 if it finds a fault.
+
+It changes nothing on the board. Mend the first fault and run it again, since one can hide another.
+
+examples:
+  cellgauge doctor
+  cellgauge doctor --port /dev/ttyACM0
+"""
+
+import argparse
+import shutil
+import textwrap
+
+from cellgauge.cli.port_options import add_port_option
+from cellgauge.device import connect
+from cellgauge.doctor import examine
+
+_LABELS = {"ok": "ok", "check": "check", "fault": "FAULT"}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_port_option(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    with connect(arguments.port) as client:
+        findings = examine(client)
+    width = max(shutil.get_terminal_size().columns, 60)
+    for verdict, part, text in findings:
+        head = f"{_LABELS[verdict]:<7}{part:<13}"
+        print(textwrap.fill(text, width, initial_indent=head, subsequent_indent=" " * len(head)))
+    return int(any(finding.verdict == "fault" for finding in findings))
