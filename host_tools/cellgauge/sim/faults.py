@@ -140,7 +140,9 @@ KINDS = {
         "the load is a short", lambda board: _replace(_pack(board).link, "shorted", True)
     ),
     "open-wire": Kind("a sense wire breaks; tap 0 is the pack's negative end", open_wire, "TAP"),
-    "hidden-break": Kind("the same, but its filter holds the readings", partial(open_wire, drift_v=0), "TAP"),
+    "hidden-break": Kind(
+        "a sense wire breaks, but its filter holds the readings", partial(open_wire, drift_v=0), "TAP"
+    ),
     "open-thermistor": Kind("a thermistor's lead breaks", partial(_thermistor, ohm=math.inf), "PROBE"),
     "shorted-thermistor": Kind("a thermistor is shorted", partial(_thermistor, ohm=0), "PROBE"),
     "bus-noise": Kind("this share of the monitors' replies is damaged", _on_bus("damaged_groups"), "PERCENT"),

@@ -57,7 +57,7 @@ BROKEN = {  # the check that must notice, the fault that brings it out, and the 
     "never loads its state": (
         "state",
         "power-cut",
-        replacing("bms/storage/keeper.py", "self.slots.load()", "None"),
+        replacing("bms/storage/restore.py", "load(files, bms.keeper.slots)", "None"),
     ),
     "lets noise interrupt it": ("loop", "serial-noise", replacing("main.py", "kbd_intr(-1)", "kbd_intr(3)")),
     "blocks on its port": (
