@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/installed
 STUBS := micropython-rp2-stubs==1.29.0.post1 micropython-stdlib-stubs==1.29.0.post2
 
-.PHONY: demo test lint install
+.PHONY: demo test lint reproduce install
 
 demo: $(INSTALLED)
 	$(BIN)/cellgauge demo
@@ -16,6 +16,9 @@ lint: $(INSTALLED)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/mypy --config-file .ci/mypy-firmware.ini
+
+reproduce: $(INSTALLED)
+	$(BIN)/python -m cellgauge.reproduce --data ../shared/data
 
 install: $(INSTALLED)
 

@@ -22,6 +22,7 @@ COMMANDS = {
     "replay": "run an estimator over logs",
     "compare": "run all estimators on a log, and plot their insides",
     "identify": "find R and C over SOC from a pulse test",
+    "fit-wear": "add dekf's curve of capacity over resistance to a profile",
     "crosscheck": "check the firmware against the numpy reference",
     "flash": "check, compile and install the firmware",
     "doctor": "check a board's wiring",
