@@ -69,7 +69,7 @@ def shifted(value: int, left: int) -> int:
 
 
 def ratio(top: int, bottom: int, shift: int) -> int:
-    """top / bottom * 2**shift, to 15 bits. `bottom` is positive, and |top| is below 2**30."""
+    """top / bottom * 2**shift, to 15 bits. `bottom` is positive, and both are below 2**30 in size."""
     up = 30 - bit_length(abs(top))
     down = max(bit_length(bottom) - 15, 0)
     return shifted((top << up) // ((bottom >> down) + ((bottom << 1 >> down) & 1)), shift - up - down)

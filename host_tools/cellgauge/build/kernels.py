@@ -68,6 +68,7 @@ def viper_source(function: Function) -> str:
     registers = list(types)[:_REGISTERS]
     writer = _Writer(homes([taking, *statements], registers), types, variables)
     tree.body = writer.entry() + writer.block(statements)
+    tree.decorator_list = [ast.Attribute(ast.Name("micropython"), "viper")]
     tree.returns = tree.returns if results else None
     return ast.unparse(ast.fix_missing_locations(tree)) + "\n"
 

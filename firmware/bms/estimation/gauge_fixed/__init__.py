@@ -45,7 +45,12 @@ class Filter(Estimator):
         stored = memory or Memory(self.cells)
         starter, self.start_kernel = self.start_kernel or _start_kernel(), None
         starter.clear(
-            self._pack, sample.current_ma, stored.offset_ua, stored.offset_sigma_ua, stored.hysteresis_ppm
+            self._pack,
+            sample.current_ma,
+            stored.offset_ua,
+            stored.offset_sigma_ua,
+            stored.hysteresis_ppm,
+            getattr(stored, "load_ma", 0),
         )
         starter.start(
             self._pack,
@@ -77,9 +82,9 @@ class Filter(Estimator):
 
     def remember(self, memory: "Any") -> None:
         super().remember(memory)
-        shared: Any = zeros(2)
+        shared: Any = zeros(3)
         self.kernel.remember(self._pack, memory.capacity_sigma_ppm, memory.resistance_scale_ppm, shared)
-        memory.offset_sigma_ua, memory.hysteresis_ppm = shared
+        memory.offset_sigma_ua, memory.hysteresis_ppm, memory.load_ma = shared
 
     def _publish(self, sample: "Any") -> None:
         self.offset_ua = self.kernel.publish(

@@ -2,7 +2,7 @@
 
 import micropython
 
-from bms.estimation.fixed_point import clamp, mul, ratio, root, scale
+from bms.estimation.fixed_point import clamp, mul, ratio, root, scale, view
 from bms.estimation.gauge_fixed import layout as at
 from bms.estimation.gauge_fixed import window
 from bms.estimation.gauge_fixed.correct import correct
@@ -12,6 +12,7 @@ from bms.estimation.gauge_fixed.tables import find_temperature, read
 from bms.native import ptr16, ptr32
 
 _FULL_PPM = 1_000_000
+_MA_PER_256_UA = (256 << 16) // 1000  # Q16
 
 
 def _ppm(value: int) -> int:
@@ -96,7 +97,7 @@ def publish(
 
 @micropython.viper
 def remember(pack: ptr32, wear_sigma_ppm: ptr32, resistance_ppm: ptr32, shared: ptr32) -> None:
-    """`shared` receives the offset's sigma in uA and the hysteresis in ppm."""
+    """`shared` receives the offset's sigma in uA, the hysteresis in ppm and the recent load in mA."""
     offset_variance = 0
     for number in range(pack[at.CELLS]):
         cell = cell_of(pack, number)
@@ -105,3 +106,8 @@ def remember(pack: ptr32, wear_sigma_ppm: ptr32, resistance_ppm: ptr32, shared: 
         offset_variance += cell[at.OFFSET_VARIANCE] // pack[at.CELLS]
     shared[0] = max(mul(root(offset_variance, 23), pack[at.UA_PER_CURRENT], 30), 1)
     shared[1] = _ppm(pack[at.HYSTERESIS_LOW] + pack[at.HYSTERESIS_HIGH] >> 1)
+    load = 0
+    for number in range(pack[at.BRANCHES]):
+        branch = view(pack, at.NOW + at.NOW_BRANCH + 2 * number)
+        load += (branch[0] + mul(branch[1], pack[at.RECALLED_LOAD], 28)) // pack[at.BRANCHES]
+    shared[2] = scale(mul(load, pack[at.UA_PER_CURRENT], 30), _MA_PER_256_UA, 16)

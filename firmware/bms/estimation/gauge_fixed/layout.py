@@ -175,6 +175,7 @@ HYSTERESIS_SIGMA = _pack.take()  # Q15
 PAST_CURRENT = _pack.take()  # Q24: what is taken to have flowed before power-up
 PAST_SIGMA = _pack.take()  # Q24
 PAST_LOAD = _pack.take()  # Q15
+RECALLED_LOAD = _pack.take()  # current, Q24: what was stored of the load before power-up
 AGE_MS = _pack.take()
 NOW = _pack.take(_AVERAGED)
 SUMS = _pack.take(2 * _AVERAGED)  # of each one's high bits, and of its low 15

@@ -9,11 +9,15 @@ from bms.native import ptr32
 
 _FIRST_TRY_SOC = 9 * ONE_Q28 // 10
 _PASSES = 3
+_TEN_C = (10 << 46) // 3_600_000  # Q24
+# A stored load of half a C says as much of the direction as a full hysteresis does. Q14.
+_DIRECTION_PER_CURRENT = (2 * 3_600_000) >> 8
 
 
-def set_load(pack: ptr32, current: int, stored_hysteresis: int) -> None:
+def set_load(pack: ptr32, current: int, stored_hysteresis: int, stored_load: int) -> None:
     """Until `settle_past`, the pack's words hold the past of a cell that is far from full."""
     pack[at.HYSTERESIS_LOW] = stored_hysteresis
+    pack[at.RECALLED_LOAD] = clamp(stored_load, -_TEN_C, _TEN_C)
     threshold = pack[at.LOAD_FROM]
     load = ratio(clamp(abs(current) - threshold, 0, threshold), threshold, 15)
     direction = load * pack[at.CHARGING_SHARE] >> 15 if current > 0 else -load
@@ -43,7 +47,10 @@ def settle_past(pack: ptr32, mean_soc: int, as_stored: int) -> None:
     pack[at.PAST_CURRENT] = scale(pack[at.PAST_CURRENT], used, 15)
     pack[at.PAST_SIGMA] = scale(pack[at.PAST_SIGMA], used, 15)
     if as_stored:
-        pack[at.PAST_SIGMA] = max(pack[at.PAST_SIGMA], pack[at.RESTART_SIGMA])
+        least = pack[at.RESTART_SIGMA] + (abs(pack[at.RECALLED_LOAD]) >> 2)
+        pack[at.PAST_SIGMA] = max(pack[at.PAST_SIGMA], least)
+    else:
+        pack[at.RECALLED_LOAD] = 0
     pack[at.PAST_LOAD] = pack[at.PAST_LOAD] * used >> 15
     for number in range(pack[at.BRANCHES]):
         pack[at.NOW + at.NOW_BRANCH + 2 * number + 1] = ONE_Q28
@@ -89,7 +96,7 @@ def first_soc(
 def _ocv_range(pack: ptr32, volts: int, soc: int, error: int, likeliest: int) -> "tuple[int, int]":
     """The lowest and highest OCV that explain the voltage, with the tables as just read.
 
-    That is after the `likeliest` past, or else after any load that the stored hysteresis allows.
+    That is after the `likeliest` past, or else after a load somewhat harder than the stored one.
     """
     values, current = view(pack, at.READ), pack[at.NOW + at.NOW_CURRENT]
     branches = 0
@@ -109,8 +116,10 @@ def _ocv_range(pack: ptr32, volts: int, soc: int, error: int, likeliest: int) ->
         of_hysteresis = scale(hysteresis, ONE_Q15 - abs(assumed), 15)
         sigmas = pack[at.RANGE_SIGMAS]
     else:
-        left = hysteresis + mul(branches >> 1, pack[at.RESTART_CURRENT] + abs(current) >> 1, 26)
-        left, stored = min(left, 4 * MOST_VOLTS), pack[at.HYSTERESIS_LOW] >> 13
+        load = pack[at.RECALLED_LOAD]
+        hardest = pack[at.RESTART_CURRENT] + abs(current) + abs(load)
+        left = min(hysteresis + mul(branches, hardest, 28), 4 * MOST_VOLTS)
+        stored = (pack[at.HYSTERESIS_LOW] >> 13) + scale(load >> 9, _DIRECTION_PER_CURRENT, 14)
         below = scale(left, clamp(ONE_Q15 + stored, pack[at.RESTART_LEAST], ONE_Q15), 15)
         above = scale(left, clamp(ONE_Q15 - stored, pack[at.RESTART_LEAST], ONE_Q15), 15)
     of_drop = scale(abs(drop), pack[at.FIRST_DROP_SIGMA], 15)

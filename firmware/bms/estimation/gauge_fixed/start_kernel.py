@@ -21,7 +21,9 @@ def _from_ppm(ppm: int, least: int, most: int) -> int:
 
 
 @micropython.viper
-def clear(pack: ptr32, current_ma: int, offset_ua: int, offset_sigma_ua: int, hysteresis_ppm: int) -> None:
+def clear(
+    pack: ptr32, current_ma: int, offset_ua: int, offset_sigma_ua: int, hysteresis_ppm: int, load_ma: int
+) -> None:
     """Forget everything, and take the first sample's current and what was stored for the whole pack."""
     for word in range(at.HOST_WORDS, at.PACK_WORDS + pack[at.CELLS] * at.CELL_WORDS):
         pack[word] = 0
@@ -33,7 +35,8 @@ def clear(pack: ptr32, current_ma: int, offset_ua: int, offset_sigma_ua: int, hy
         offsets[which] = ratio(clamp(offsets[which], -most_ua, most_ua), pack[at.UA_PER_CURRENT], 30)
     pack[at.PACK_OFFSET] = offsets[0]
     hysteresis = clamp(_from_ppm(hysteresis_ppm, -_FULL_PPM, _FULL_PPM), -ONE_Q28, ONE_Q28)
-    power_up.set_load(pack, window.current_of(pack, current_ma) - (offsets[0] >> 8), hysteresis)
+    current = window.current_of(pack, current_ma) - (offsets[0] >> 8)
+    power_up.set_load(pack, current, hysteresis, window.current_of(pack, load_ma))
     for number in range(pack[at.CELLS]):
         cell = cell_of(pack, number)
         cell[RESISTANCE], cell[WEAR] = ONE_Q28 >> 1, ONE_Q28
