@@ -89,3 +89,20 @@ def test_charge_that_flowed_during_a_short_outage_is_made_up():
     rig.flow(0)
     rig.hardware.shunt.connected = True
     assert rig.sample() == pytest.approx(10e6, rel=0.02)
+
+
+@SHUNTS
+def test_zeroing_takes_the_offset_off_current_and_charge(shunt):
+    rig = SensorRig(simple_setup(changed_board(shunt=shunt), series=7))
+    rig.flow(5)
+    rig.sample(25)
+    with pytest.raises(ValueError, match="Disconnect the load"):
+        rig.sensors.zero_current()
+    rig.flow(-0.06)
+    rig.sample(15)
+    with pytest.raises(ValueError, match="for 2 s"):
+        rig.sensors.zero_current()
+    rig.sample(10)
+    assert rig.sensors.zero_current() == pytest.approx(-60_000, abs=25_000)
+    assert abs(rig.sample(20)) < 2 * 3000
+    assert abs(rig.readings.current_ma) < 30

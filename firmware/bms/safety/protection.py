@@ -108,6 +108,6 @@ class Protection:
         """Of two faults with one cause, only the one that names it is raised. Both open everything."""
         findings.present |= self.self_tests.failed
         if findings.present & _OPEN_WIRE:
-            findings.disregard(FROM_CELLS | 1 << faults.STACK_MISMATCH)
+            findings.disregard(FROM_CELLS)
         if self.faults.active & _MONITOR_LOST and findings.present & _OVERDUE:
             findings.disregard(_OVERDUE)

@@ -4,7 +4,7 @@ from micropython import const
 
 from bms.drivers.ltc6804 import first_chip
 from bms.safety.chip_tests import ChipTests
-from bms.safety.faults import OPEN_WIRE, SELF_TEST_OVERDUE
+from bms.safety.faults import OPEN_WIRE, SELF_TEST_OVERDUE, STACK_MISMATCH
 from bms.safety.open_wire import ALL_GOOD, NO_VERDICT, OpenWireTest
 
 TYPE_CHECKING = False
@@ -82,11 +82,14 @@ class SelfTests:
 
     def _test_chips(self) -> None:
         test, fault = self.chips.tests[self._turn]
-        failed_chips = test()
+        # An open wire spoils the sum of the cells, so a failure also has the wires tested again.
+        failed_chips = 0 if fault == STACK_MISMATCH and self.wire_strikes else test()
         if failed_chips == NO_VERDICT:
             return
         if failed_chips and not self.failed >> fault & 1 and self._chip_strikes + 1 < _CHIP_STRIKES:
             self._chip_strikes += 1
+            if fault == STACK_MISMATCH and self._chip_strikes == 1:
+                self.test_wires_now()
             return
         self._record(fault, first_chip(failed_chips))
         self._chip_strikes = self._chip_age = 0

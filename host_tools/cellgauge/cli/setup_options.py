@@ -9,7 +9,7 @@ from cellgauge.config import Pack, Setup, make_setup
 from cellgauge.config.board import MOST_CELLS
 from cellgauge.documents import read_document
 from cellgauge.errors import UserError
-from cellgauge.estimators import METHODS
+from cellgauge.estimators import METHODS, choose
 
 _PACK_FILE = Path("pack.toml")
 _OPTIONS = ("board", "cell", "series", "parallel", "estimator", "backend")
@@ -50,7 +50,12 @@ def setup_from_arguments(arguments: argparse.Namespace, **defaults: Any) -> Setu
 
 
 def _read_pack(path: Path) -> dict[str, Any]:
-    settings = read_document(path, Pack).model_dump(exclude_unset=True)
+    pack = read_document(path, Pack)
+    try:
+        choose(pack.estimator)
+    except UserError as error:
+        raise UserError(f"{path}: estimator: {error}") from error
+    settings = pack.model_dump(exclude_unset=True)
     for name in ("board", "cell"):
         # A bundled one is named without a suffix or folder.
         if name in settings and (Path(settings[name]).suffix or (path.parent / settings[name]).is_file()):

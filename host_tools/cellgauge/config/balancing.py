@@ -8,6 +8,7 @@ from pydantic import Field
 from cellgauge.cells.profile import CellProfile
 from cellgauge.config.board import CHANNELS
 from cellgauge.documents import Section
+from cellgauge.errors import UserError
 
 _NEAR_FULL_SOC = 0.9
 # Keeps balancing by voltage off a flat plateau that reaches past 90 %, as LFP's does.
@@ -33,7 +34,15 @@ class Balancing(Section):
     """The most heat that one monitor's bleed resistors may make together."""
 
 
-def most_bleeders(settings: Balancing, bleed_ohm: float | None, full_v: float) -> int:
+def check_balancing(settings: Balancing, bleed_ohm: float | None, full_v: float, source: str) -> None:
+    if bleed_ohm and settings.mode != "off" and not _most_bleeders(settings, bleed_ohm, full_v):
+        raise UserError(
+            f"{source}: balancing.chip_max_w ({settings.chip_max_w:g}) is less than one bleeder of "
+            f'{bleed_ohm:g} Ω makes, {full_v**2 / bleed_ohm:.3g} W. Raise it, or set mode = "off".'
+        )
+
+
+def _most_bleeders(settings: Balancing, bleed_ohm: float | None, full_v: float) -> int:
     """How many of one monitor's cells may bleed at once."""
     if bleed_ohm is None or settings.mode == "off":
         return 0
@@ -47,7 +56,7 @@ def balancing_config(
     floor_v, middle_v, high_v = profile.look_up(profile.ocv_v, [_FLOOR_SOC, 0.7, _NEAR_FULL_SOC]).tolist()
     near_full_v = min(max(high_v, full_v - _NEAR_FULL_WITHIN_V), full_v - _NEAR_FULL_WITHIN_V / 4)
     return {
-        "most_per_chip": most_bleeders(settings, bleed_ohm, full_v),
+        "most_per_chip": _most_bleeders(settings, bleed_ohm, full_v),
         "by_charge": settings.mode == "charge",
         "tolerance_ppm": round(1e6 * settings.tolerance_soc),
         "tolerance_100uv": round(10 * settings.tolerance_mv),

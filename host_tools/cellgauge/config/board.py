@@ -62,7 +62,7 @@ class Monitor(Section):
     """The input filter's resistor. With the capacitor it sets the pause after bleeding."""
     filter_nf: float = Field(default=10, gt=0, le=1000)
     """The input filter's capacitor. It sets how long the open-wire test takes."""
-    bleed_ohm: PositiveFloat | None = None
+    bleed_ohm: float | None = Field(default=None, ge=1, le=10_000)
     """All the resistance that a bleeding cell sees. Unset: the board cannot balance."""
 
     @property
@@ -134,8 +134,8 @@ class Switches(Section):
     """GPIO of the discharge switch. Give `charge` the same GPIO if one contactor does both."""
     precharge: Pin | None = None
     """GPIO of the switch that feeds the load through a resistor first."""
-    precharge_ohm: PositiveFloat = 100
-    """That resistor."""
+    precharge_ohm: float = Field(default=100, ge=1, le=10_000)
+    """That resistor. The load counts as charged when its current has fallen to a tenth."""
     precharge_timeout_s: float = Field(default=5, ge=0.5, le=60)
     """How long the load may take to reach 90 % of the pack's voltage."""
 

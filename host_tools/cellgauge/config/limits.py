@@ -10,6 +10,8 @@ from cellgauge.errors import UserError
 
 # A charger holds the cell's rated maximum for hours, so the trip lies a little above it.
 _CHARGER_TOLERANCE_V = 0.05
+# Further past the cell's own maximum, a limit was meant for another chemistry.
+_MOST_OVER_CELL_V = 0.2
 _MEASURABLE_V = (1.0, 4.8)
 _MEASURABLE_C = (-40, 100)
 
@@ -82,7 +84,7 @@ class Limits:
 def resolve_limits(settings: LimitSettings, cell: CellLimits, source: str) -> Limits:
     """Fill in what `settings` leave out, and refuse limits that contradict each other."""
     values = _with_defaults(settings, cell)
-    _check(values, source)
+    _check(values, cell, source)
 
     def voltage(name: str) -> Limit:
         levels = (values[f"{name}{level}_v"] for level in ("", "_warning", "_release"))
@@ -112,7 +114,7 @@ def operating_limits(limits: Limits, cell: CellLimits) -> CellLimits:
     """The cell's limits, as the pack's settings have changed them."""
     return CellLimits(
         voltage_min_v=limits.undervoltage.trip,
-        voltage_max_v=min(cell.voltage_max_v, round(limits.overvoltage.trip - _CHARGER_TOLERANCE_V, 4)),
+        voltage_max_v=_full_v(limits.overvoltage.trip, cell),
         charge_max_a=limits.charge_overcurrent.trip,
         discharge_max_a=-limits.discharge_overcurrent.trip,
         charge_min_c=limits.too_cold_to_charge.trip,
@@ -120,6 +122,10 @@ def operating_limits(limits: Limits, cell: CellLimits) -> CellLimits:
         discharge_min_c=limits.too_cold.trip,
         discharge_max_c=limits.too_hot.trip,
     )
+
+
+def _full_v(trip_v: float, cell: CellLimits) -> float:
+    return min(cell.voltage_max_v, round(trip_v - _CHARGER_TOLERANCE_V, 4))
 
 
 def _with_defaults(settings: LimitSettings, cell: CellLimits) -> dict[str, float]:
@@ -136,7 +142,7 @@ def _with_defaults(settings: LimitSettings, cell: CellLimits) -> dict[str, float
     return cell.model_dump() | voltages | settings.model_dump(exclude_none=True)
 
 
-def _check(values: dict[str, float], source: str) -> None:
+def _check(values: dict[str, float], cell: CellLimits, source: str) -> None:
     def refuse(name: str, problem: str) -> UserError:
         return UserError(f"{source}: limits.{name} ({values[name]:g}) {problem}. Set it under [limits].")
 
@@ -163,5 +169,12 @@ def _check(values: dict[str, float], source: str) -> None:
         if values[lower] > values[higher] or (values[lower] == values[higher] and not may_meet):
             relation = "must not be above" if may_meet else "must be below"
             raise refuse(lower, f"{relation} {higher} ({values[higher]:g})")
+    if values["cell_max_v"] > round(cell.voltage_max_v + _MOST_OVER_CELL_V, 4):
+        raise UserError(
+            f"{source}: limits.cell_max_v ({values['cell_max_v']:g}) would overcharge a cell that is full at "
+            f"{cell.voltage_max_v:g} V. Lower it, or correct voltage_max_v in the cell's profile."
+        )
+    if values["cell_min_v"] >= (full_v := _full_v(values["cell_max_v"], cell)):
+        raise refuse("cell_min_v", f"must be below {full_v:g}, where charging ends")
     if 2 * values["temperature_margin_c"] >= values["charge_max_c"] - values["charge_min_c"]:
         raise refuse("temperature_margin_c", "leaves no room between charge_min_c and charge_max_c")

@@ -7,6 +7,8 @@ from cellgauge.errors import UserError
 
 _STACK_MIN_V, _STACK_MAX_V = 11, 55
 _RANGE_OVER_LIMIT = 1.1
+# Twice the converter's worst offset and noise.
+_DISCERNIBLE_UV = {"ina226": 20, "ina228": 5, "ina229": 5}
 
 
 def check_ratings(setup: Setup) -> None:
@@ -14,6 +16,7 @@ def check_ratings(setup: Setup) -> None:
     _check_stacks(setup)
     _check_shunt_range(setup)
     _check_shunt_inputs(setup)
+    _check_precharge(setup)
 
 
 def _check_stacks(setup: Setup) -> None:
@@ -56,4 +59,16 @@ def _check_shunt_inputs(setup: Setup) -> None:
         raise UserError(
             f"{setup.board_source}: shunt.vbus_divider: {too_much}. "
             f"Divide by at least {least:g}, or ground VBUS and set 0."
+        )
+
+
+def _check_precharge(setup: Setup) -> None:
+    """Its end is told by the current, which must then still stand out from the converter's offset."""
+    shunt, switches = setup.board.shunt, setup.board.switches
+    last_tenth_v = setup.series * setup.limits.undervoltage.trip / 10
+    most_ohm = last_tenth_v * shunt.resistance_uohm / _DISCERNIBLE_UV[shunt.chip]
+    if switches.precharge is not None and switches.precharge_ohm > most_ohm:
+        raise UserError(
+            f"{setup.board_source}: switches.precharge_ohm: its current is too small for the shunt to show "
+            f"when the load has charged. Use at most {math.floor(most_ohm)} Ω, or a larger shunt."
         )

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 from cellgauge.cells.profile import CellProfile, load_profile
-from cellgauge.config.balancing import Balancing
+from cellgauge.config.balancing import Balancing, check_balancing
 from cellgauge.config.board import CHANNELS, Board, Probe, Shunt, load_board
 from cellgauge.config.layout import lay_out_addresses, lay_out_channels, lay_out_probes
-from cellgauge.config.limits import Limits, resolve_limits
+from cellgauge.config.limits import Limits, operating_limits, resolve_limits
 from cellgauge.config.pack import Pack
 from cellgauge.config.pins import check_pins
 from cellgauge.documents import check_document
@@ -57,6 +57,8 @@ def make_setup(
     series = pack.series or sum(map(len, board.monitor.channels or ())) or CHANNELS
     channels = lay_out_channels(board.monitor, series, board_source)
     limits = resolve_limits(pack.limits, profile.limits, source)
+    full_v = operating_limits(limits, profile.limits).voltage_max_v
+    check_balancing(pack.balancing, board.monitor.bleed_ohm, full_v, source)
     choice = choose(pack.estimator, pack.backend, on_board=True)
     return Setup(
         board=board,

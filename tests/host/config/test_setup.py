@@ -88,7 +88,6 @@ def test_one_contactor_may_do_both_jobs_and_an_ina229_needs_no_i2c():
     [
         ({}, {"series": 3}, "7.5 V when empty, but needs 11 V. Give it at least 5 cells.$"),
         ({}, {"series": 4}, "or set cell_min_v = 2.75"),
-        ({}, {"limits": {"cell_max_v": 4.7}}, "at most 11 cells"),
         ({}, {"parallel": 20}, "reads up to 328 A, too little for the 420 A limit"),
         ({"range_mv": 40.96}, {"parallel": 4}, "a wider range_mv"),
         ({"chip": "ina226", "side": "high"}, {}, "51.0 V and an ina226 takes 36 V"),
@@ -99,6 +98,32 @@ def test_what_only_real_chips_mind_is_refused_apart(shunt, settings, message):
     setup = simple_setup(changed_board(shunt=shunt), **settings)
     with pytest.raises(UserError, match=message):
         check_ratings(setup)
+
+
+def test_a_monitor_is_not_given_more_volts_than_it_takes():
+    cell = simple_profile()
+    cell = cell.model_copy(update={"limits": cell.limits.model_copy(update={"voltage_max_v": 4.65})})
+    with pytest.raises(UserError, match="at most 11 cells"):
+        check_ratings(make_setup("pico", cell))
+
+
+def test_a_precharge_current_that_the_shunt_cannot_see_is_refused():
+    board = changed_board(switches={"precharge": 12, "precharge_ohm": 1000})
+    with pytest.raises(UserError, match="at most 300 Ω"):
+        check_ratings(simple_setup(board))
+
+
+def test_a_heat_limit_that_allows_no_bleeder_is_refused():
+    with pytest.raises(
+        UserError, match=r"chip_max_w \(0.5\) is less than one bleeder of 33 Ω makes, 0.535 W"
+    ):
+        simple_setup(balancing={"chip_max_w": 0.5})
+
+
+def test_the_pack_figures_follow_the_limits_in_force():
+    limits = {"cell_max_v": 4.15, "discharge_max_a": 10}
+    figures = board_config(simple_setup(limits=limits))["pack_figures"]
+    assert (figures["charge"]["limit_100uv"], figures["discharge"]["rated_ma"]) == (41_000, 10_000)
 
 
 def test_limits_follow_the_cell_and_then_the_pack_file():
@@ -117,6 +142,7 @@ def test_limits_follow_the_cell_and_then_the_pack_file():
         ({"cell_max_release_v": 4.25}, "cell_max_release_v"),
         ({"cell_min_warning_v": 2.4}, "must not be above cell_min_warning_v"),
         ({"charge_max_c": 70}, "must not be above discharge_max_c"),
+        ({"cell_max_v": 4.5}, "would overcharge a cell that is full at 4.2 V"),
         ({"charge_min_c": 40}, "leaves no room"),
     ],
 )
