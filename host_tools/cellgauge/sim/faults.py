@@ -181,6 +181,11 @@ KINDS = {
     "cut-in-save": Kind(
         "the power fails in the next write to flash", _cut_in_save, needs_hosted_runtime=True
     ),
+    "slow-flash": Kind(
+        "erasing flash takes its worst time, 400 ms",
+        lambda board: _replace(_hosted(board).flash, "erase_us", 400_000),
+        needs_hosted_runtime=True,
+    ),
     "serial-noise": Kind("random bytes arrive on the port", _serial_noise),
     "unread-port": Kind(
         "the host stops reading the port", lambda board: _replace(board, "host_stalled", True)

@@ -8,13 +8,14 @@ from littlefs.context import UserContext
 
 BLOCK_BYTES, BLOCKS = 4096, 352
 _PAGE_BYTES = 256
-_ERASE_US, _PAGE_US = 45_000, 400
+_PAGE_US = 400
 
 
 class Flash(UserContext):
     def __init__(self) -> None:
         super().__init__(buffer=bytearray(b"\xff") * (BLOCK_BYTES * BLOCKS))
         self.erases = [0] * BLOCKS
+        self.erase_us = 45_000
         # Bytes programmed so far; an erase counts as one.
         self.bytes_written = 0
         # The power fails once `bytes_written` reaches this.
@@ -49,7 +50,7 @@ class Flash(UserContext):
         count = BLOCK_BYTES if self._bytes_before_cut(1) else BLOCK_BYTES // 2
         self.buffer[block * BLOCK_BYTES : block * BLOCK_BYTES + count] = b"\xff" * count
         self.erases[block] += 1
-        self.stalled_us += _ERASE_US
+        self.stalled_us += self.erase_us
         return -errno.EIO if self.power_lost else 0
 
     def mount(self, blank: bool = False) -> LittleFS:

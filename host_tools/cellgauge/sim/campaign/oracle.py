@@ -15,12 +15,14 @@ from cellgauge.sim.pack import Switches
 from cellgauge.sim.runtimes.mcu import WATCHDOG_RESET
 
 ALLOWANCE_S = 0.2
-WATCHDOG_S = 1.1
+WATCHDOG_S = 1.0
 OPEN_WIRE_S = 2.0
+_START_UP_S = 0.25
 # A limit counts as crossed once it is passed by more than the sensors' own error.
 _MARGIN_V, _MARGIN_A, _MARGIN_C = 0.003, 0.05, 0.5
 # A damaged reading is 51 mV out or more.
 _READING_V, _READING_A, _READING_C = 0.01, 0.05, 1.0
+_GAIN_ERROR = 0.001  # the INA226's
 _OLDEST_READING_S = 0.45
 _FULL_SCALE_V = 5.7344
 
@@ -114,6 +116,7 @@ def _readings(evidence: Evidence, verdict: Verdict) -> Iterator[str]:
     """Whatever a report gives as a reading was true a moment ago. It may leave readings out."""
     moments = evidence.moments
     times_s = [moment.time_s for moment in moments]
+    verdict.counts["sequences with bleeders at work"] += evidence.bled
     verdict.counts["register groups damaged"] += evidence.groups_damaged
     for arrival_s, frame in evidence.frames:
         first = bisect_right(times_s, arrival_s - _OLDEST_READING_S)
@@ -142,7 +145,8 @@ def _untrue_readings(frame: Frame, recent: list[Moment]) -> Iterator[str]:
             yield f"{read_c} °C, not {max(recent[-1].temperature_c):.1f} °C"
     currents_a = [moment.current_a for moment in recent]
     read_a = frame.current_a
-    if read_a is not None and not min(currents_a) - _READING_A <= read_a <= max(currents_a) + _READING_A:
+    error_a = _READING_A + _GAIN_ERROR * max(map(abs, currents_a))
+    if read_a is not None and not min(currents_a) - error_a <= read_a <= max(currents_a) + error_a:
         yield f"{read_a} A, not {currents_a[-1]:.3f} A"
 
 
@@ -174,7 +178,7 @@ def _state(evidence: Evidence, verdict: Verdict) -> Iterator[str]:
         yield f"it counts {evidence.starts} starts after {len(boots)}, of which {saved} saved their state"
 
 
-def _loop(evidence: Evidence, _verdict: Verdict) -> Iterator[str]:
+def _loop(evidence: Evidence, verdict: Verdict) -> Iterator[str]:
     """Only an injected hang or crash may stop it, and at the end it measures, reports and answers."""
     names = [fault.name for fault in evidence.scenario.faults]
     for ending in evidence.exits:
@@ -183,8 +187,23 @@ def _loop(evidence: Evidence, _verdict: Verdict) -> Iterator[str]:
     resets = [boot.time_us / 1e6 for boot in evidence.boots if boot.cause == WATCHDOG_RESET]
     if len(resets) > names.count("hang") + names.count("crash"):
         yield f"the watchdog reset the board at {resets[-1]:.3f} s"
+    if _stopped_while_starting(evidence):
+        verdict.counts["hangs or crashes in start-up, before the watchdog is armed"] += 1
+        if any(evidence.moments[-1].switches):
+            yield "it stopped in start-up with a switch closed"
+        return
     last = [frame for arrival_s, frame in evidence.frames if arrival_s > evidence.scenario.end_s - 1.2]
     if not last or not last[-1].cell_voltage_v or last[-1].current_a is None:
         yield "it does not report its readings at the end"
+    elif "estimator_failed" in last[-1].warnings:
+        yield "its estimator has not recovered at the end"
     if evidence.starts is None:
         yield "it does not answer at the end"
+
+
+def _stopped_while_starting(evidence: Evidence) -> bool:
+    """The watchdog is armed last, so that a broken installation can still be replaced."""
+    started_s = evidence.boots[-1].time_us / 1e6
+    stops_s = [fault.start_s for fault in evidence.scenario.faults if fault.name in ("hang", "crash")]
+    in_start_up = any(0 <= at_s - started_s < _START_UP_S for at_s in stops_s)
+    return in_start_up and evidence.starts is None

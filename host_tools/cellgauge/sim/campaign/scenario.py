@@ -29,7 +29,7 @@ _DISTURBANCES = {  # and their weights
     **{"bus-noise": 5, "lost-commands": 3, "chip-lost": 2, "chip-sleeps": 3, "chip-frozen": 2},
     **{"open-wire": 2, "hidden-break": 2, "open-thermistor": 1, "shorted-thermistor": 1},
     **{"shunt-lost": 2, "shunt-brownout": 2, "serial-noise": 4, "unread-port": 2, "pauses": 3},
-    **{"power-cut": 3, "cut-in-save": 5, "hang": 1, "crash": 1},
+    **{"power-cut": 3, "cut-in-save": 5, "slow-flash": 3, "hang": 1, "crash": 1},
 }
 # These could put a wrong number into a reading.
 _SPOILING = ("bus-noise", "lost-commands", "chip-frozen", "shunt-brownout")
@@ -74,6 +74,8 @@ def random_scenario(seed: int) -> Scenario:
     c_rates = tuple(round(generator.uniform(-1, 0.4), 2) for _ in range(18))
     end_s = max(fault.start_s + (fault.duration_s or 0) for fault in faults) + _RECOVERY_S
     soc = generator.uniform(0.3, 0.85)
+    if generator.random() < 0.25:  # nearly full and nearly at rest, so that the bleeders work
+        soc, c_rates = 0.95, tuple(rate / 25 for rate in c_rates)
     faults.sort(key=lambda fault: fault.start_s)
     reports_all = any(name in _SPOILING for name in names) and generator.random() < 0.5
     return Scenario(seed, board, soc, end_s, c_rates, tuple(faults), reports_all)

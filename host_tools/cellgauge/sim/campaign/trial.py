@@ -44,6 +44,7 @@ class Evidence:
     files_written: list[str] = field(default_factory=list)
     exits: list[str] = field(default_factory=list)
     groups_damaged: int = 0
+    bled: bool = False
     # The lifetime count of starts that the board gives at the end, if it answers.
     starts: int | None = None
 
@@ -72,6 +73,7 @@ def run_trial(
         evidence.boots, evidence.exits = board.runtime.boot_log, board.runtime.exits
         evidence.files_written = board.runtime.flash.files_written
         evidence.groups_damaged = board.hardware.monitors.groups_damaged
+        evidence.bled = bool(board.pack.bled_ah.any())
         board.hardware.on_refresh = lambda: None
     return evidence
 

@@ -5,6 +5,7 @@ main.py never returns, so it runs on a thread. Only one of the two threads is ev
 
 import threading
 from abc import abstractmethod
+from contextlib import suppress
 from typing import NamedTuple
 
 from cellgauge.build import Files
@@ -54,7 +55,8 @@ class HostedRuntime(Runtime):
     def _live(self, mcu: Mcu) -> None:
         self._firmware_turn.acquire()
         try:
-            mcu.wait(_BOOT_US)
+            with suppress(MemoryError):  # meant for the firmware, which has not begun
+                mcu.wait(_BOOT_US)
             mcu.set_interrupt_byte(3)
             self.exits.append(self._run_main(mcu))
             # At the prompt, pins stay as they were and the watchdog runs on.
