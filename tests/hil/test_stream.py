@@ -68,7 +68,7 @@ def test_an_unknown_command_is_refused(client):
 
 def test_noise_and_broken_commands_change_nothing(client, port):
     before = fresh_frames(client, 1)[0]
-    noise = random.Random(1).randbytes(400).replace(b"\x03", b"")
+    noise = random.Random(1).randbytes(400) + b"\x03\x04"
     port.write(noise + b"\n$hil cells=1\n$hil cells=1*0000\n$hil cel" + b"$" + b"x" * 2500 + b"\n")
     after = fresh_frames(client, 2)
     assert after[0].seq > before.seq

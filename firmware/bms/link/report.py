@@ -18,7 +18,7 @@ class Report:
         self.dropped = bms.outbox.dropped
         self._gather_protection(bms)
         self._gather_readings(bms)
-        self._gather_estimates(bms.tracker.estimator, bms.tracker.pack, bms.protection.switches)
+        self._gather_estimates(bms.tracker, bms.protection.switches)
 
     def _gather_protection(self, bms: "Loop") -> None:
         faults, switches, bleeding = bms.protection.faults, bms.protection.switches, bms.balancer.bleeding
@@ -41,13 +41,15 @@ class Report:
         self.net_charge_ah = bms.meter.net_mah
         self.temperature_c = readings.probe_cdegc if readings.probes_ok else None
 
-    def _gather_estimates(self, estimator: "Any", pack: "Any", switches: "Any") -> None:
+    def _gather_estimates(self, tracker: "Any", switches: "Any") -> None:
+        estimator, pack = tracker.estimator, tracker.pack
         self.soc = pack and pack.soc_ppm
         self.soc_sigma = pack and pack.sigma_ppm
         self.display_soc = pack and pack.display_ppm
         self.energy_wh = pack and pack.energy_mwh
-        self.time_to_empty_s = pack.time_to_empty_s if pack and pack.time_to_empty_s >= 0 else None
-        self.time_to_full_s = pack.time_to_full_s if pack and pack.time_to_full_s >= 0 else None
+        timed = pack and tracker.fresh
+        self.time_to_empty_s = pack.time_to_empty_s if timed and pack.time_to_empty_s >= 0 else None
+        self.time_to_full_s = pack.time_to_full_s if timed and pack.time_to_full_s >= 0 else None
         self.charge_limit_a = pack and pack.charge_limit_ma * switches.charge
         self.discharge_limit_a = pack and pack.discharge_limit_ma * switches.discharge
         self.weakest_cell = pack and pack.weakest_cell + 1

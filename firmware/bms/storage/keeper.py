@@ -126,7 +126,8 @@ class Keeper:
         record.zero_ua = bms.sensors.offset_ua
         record.latched = [[n, faults.place[n]] for n in range(len(CATALOGUE)) if faults.latched >> n & 1]
         self._saved_s, self._saved_latched = bms.meter.uptime_s, faults.latched
-        self._saved_ppm = self._mean_soc_ppm()
+        if record.memory:
+            self._saved_ppm = sum(record.memory.soc_ppm) // len(record.memory.soc_ppm)
         self.wanted = False
         self.saving = self.slots.save_in_steps(record)
 

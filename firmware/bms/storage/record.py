@@ -33,7 +33,7 @@ VALUES = (
 )
 VALUE_CODES = "<" + "".join([code for _, code in VALUES])
 # Attributes of `Memory`.
-SHARED = ("offset_ua", "offset_sigma_ua", "hysteresis_ppm")
+SHARED = ("offset_ua", "offset_sigma_ua", "hysteresis_ppm", "load_ma")
 PER_CELL = ("soc_ppm", "sigma_ppm", "capacity_mah", "capacity_sigma_ppm", "resistance_scale_ppm")
 LOG_COLUMNS = (
     "fault",
@@ -81,7 +81,7 @@ def encode(record: Record, serial: int) -> "list[Any]":
     ]
     parts += [_integers(row) for row in record.latched + record.log]
     if memory:
-        parts.append(_integers([getattr(memory, name) for name in SHARED]))
+        parts.append(_integers([getattr(memory, name, 0) for name in SHARED]))
         parts += [getattr(memory, name) for name in PER_CELL]
     crc = 0
     for part in parts:

@@ -2,7 +2,8 @@ import random
 
 import pytest
 
-from bms.link.console import Console, integer
+from bms.link.arguments import integer
+from bms.link.console import Console
 from bms.link.outbox import Outbox
 from cellgauge.device.lines import encode
 from support.link import BoardSide, lines_in
@@ -13,10 +14,11 @@ class Bench:
         self.port = BoardSide()
         self.outbox = Outbox(self.port, 200)
         self.added = []
-        queries = {"list": lambda _: (f"item n={n}" for n in range(300))}
-        self.console = Console(self.port, self.outbox, self.port, 60, queries, {"add": self.add})
+        self.console = Console(self.port, self.outbox, self.port, ("list",), self.run)
 
-    def add(self, arguments):
+    def run(self, command, arguments):
+        if command == "list":
+            return (f"item n={n}" for n in range(300))
         self.added.append(integer(arguments, "n", 0, 9))
         return [f"ok total={sum(self.added)}"]
 
@@ -65,7 +67,7 @@ def test_no_damaged_action_is_obeyed(bench):
             flipped = bytearray(command)
             flipped[place] ^= 1 << bit
             bench.exchange(flipped, 10)
-    bench.exchange(encode("add", {"n": "0" * 60}))
+    bench.exchange(encode("add", {"n": "0" * 200}))
     assert not bench.added
     bench.exchange(command[:5] + command)
     assert bench.added == [3]
