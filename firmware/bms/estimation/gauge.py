@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _MS_PER_HOUR = 3_600_000
 _LONGEST_MEAN_S = 3600
+_MOST_LOAD_C = 10
 
 
 def _within(value: float, most: float) -> float:
@@ -55,16 +56,17 @@ class Filter(Estimator):
         current_c = sample.current_ma / self._one_c_ma - self._offset_c
         self._tables.set_temperature(np.array(sample.temperature_cdegc) / 100)
         first = FirstSample(c, self._tables, np.array(sample.cell_100uv) / 10_000, current_c)
-        soc, sigma, unchanged = first.believe(memory)
+        load_c = _within(getattr(stored, "load_ma", 0) / self._one_c_ma, _MOST_LOAD_C)
+        soc, sigma, unchanged = first.believe(memory, load_c)
         self._filters = self._recalled(stored, soc, sigma, unchanged)
 
         past = Past(c, current_c, np.full(1, np.mean(soc)))
         self._past_c, self._past_sigma_c = float(past.current_c[0]), float(past.sigma_c[0])
         self._past_load, self._age_s = float(past.load[0]), 0.0
-        middle = float(past.hysteresis[0])
+        middle, self._recalled_c = float(past.hysteresis[0]), 0.0
         if all(unchanged):
-            middle = _within(stored.hysteresis_ppm / FULL_PPM, 1)
-            self._past_sigma_c = max(self._past_sigma_c, c["restart_past_sigma_c"])
+            middle, self._recalled_c = _within(stored.hysteresis_ppm / FULL_PPM, 1), load_c
+            self._past_sigma_c = max(self._past_sigma_c, c["restart_past_sigma_c"] + abs(load_c))
         # The lowest and the highest that the hysteresis can be. They meet as charge moves one way.
         self._low, self._high = middle - (1 - abs(middle)), middle + (1 - abs(middle))
         # Trails the hysteresis. The distance between them is how much of a turn may be unfinished.
@@ -183,3 +185,5 @@ class Filter(Estimator):
         offset_sigma_c = float(np.mean(filters.variances[OFFSET])) ** 0.5
         memory.offset_sigma_ua = max(round(offset_sigma_c * self._one_c_ma * 1000), 1)
         memory.hysteresis_ppm = round((self._low + self._high) / 2 * FULL_PPM)
+        load_c = float(np.mean(self._branch_c + self._from_past * self._recalled_c))
+        memory.load_ma = round(load_c * self._one_c_ma)

@@ -30,7 +30,7 @@ class FirstSample:
         self._constants, self._tables = constants, tables
         self._voltage_v, self._current_c = voltage_v, current_c
 
-    def believe(self, memory: "Memory | None") -> "tuple[np.ndarray, np.ndarray, list[bool]]":
+    def believe(self, memory: "Memory | None", load_c: float) -> "tuple[np.ndarray, np.ndarray, list[bool]]":
         """SOC, its sigma, and which cells are as they were stored. A stored SOC stands unless refuted."""
         c = self._constants
         soc, sigma = self._from_voltage()
@@ -40,7 +40,7 @@ class FirstSample:
         stored = np.clip(np.array(memory.soc_ppm) / FULL_PPM, 0.0, 1.0)
         # At the voltage's own SOC: near empty, the model's error is large enough to excuse anything.
         error_v = self._tables.read(ERROR, soc)
-        low, high = self._allowed_near(stored, memory.hysteresis_ppm / FULL_PPM, error_v)
+        low, high = self._allowed_near(stored, memory.hysteresis_ppm / FULL_PPM + 2 * load_c, load_c, error_v)
         for cell, sigma_ppm in enumerate(memory.sigma_ppm):
             known = sigma_ppm > 0
             stored_sigma = (min(sigma_ppm / FULL_PPM, 1) ** 2 + c["gap_sigma"] ** 2) ** 0.5
@@ -81,14 +81,14 @@ class FirstSample:
         return soc, np.minimum(np.sqrt(sigma * sigma + c["start_sigma_least"] ** 2), c["soc_sigma_most"])
 
     def _allowed_near(
-        self, soc: np.ndarray, hysteresis: float, error_v: np.ndarray
+        self, soc: np.ndarray, direction: float, load_c: float, error_v: np.ndarray
     ) -> "tuple[np.ndarray, np.ndarray]":
-        """The SOCs that fit the voltage after a load in the direction that the hysteresis recalls."""
+        """The SOCs that fit the voltage after a load somewhat harder than the stored one."""
         c, tables = self._constants, self._tables
         drop_v, slow_v = self._load_at(soc)
         reach_v = np.sqrt(error_v**2 + (drop_v * c["first_drop_sigma"]) ** 2) * c["stored_sigmas"]
-        left_v = tables.read(HYSTERESIS, soc) + slow_v * (c["restart_c"] + abs(self._current_c))
-        above, below = (min(max(1 + side * hysteresis, c["restart_least"]), 1) for side in (1, -1))
+        left_v = tables.read(HYSTERESIS, soc) + slow_v * (c["restart_c"] + abs(self._current_c) + abs(load_c))
+        above, below = (min(max(1 + side * direction, c["restart_least"]), 1) for side in (1, -1))
         ocv_v = self._voltage_v - drop_v
         return tables.soc_at(ocv_v - reach_v - left_v * above), tables.soc_at(
             ocv_v + reach_v + left_v * below

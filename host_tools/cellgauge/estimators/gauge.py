@@ -10,9 +10,9 @@ from cellgauge.estimators.tuning import Tuning
 
 _USUAL_ERROR_V = 0.005
 # A model errs more on a new drive than on the ones that it was fitted to.
-_ERROR_FACTOR = 2.2
+_ERROR_FACTOR = 1.5
 # The cell monitor's own error, and the difference between one cell and the next.
-_LEAST_ERROR_V = 0.002
+_LEAST_ERROR_V = 0.0015
 # Keeps the OCV invertible where it is flat.
 _LEAST_RISE_UV = 10
 
@@ -29,15 +29,15 @@ class Constants:
     window_ms: int = 30_000
 
     soc_drift_per_hour: float = 0.002
-    soc_drift_per_capacity: float = 0.008
-    resistance_drift_per_capacity: float = 0.07
+    soc_drift_per_capacity: float = 0.005
+    resistance_drift_per_capacity: float = 0.1
     wear_drift_per_capacity: float = 0.01
     offset_drift_per_hour: float = 0.0001
     # The model's error is forgotten over this time, or over this much charge.
     error_lasts_hours: float = 24.0
     error_lasts_charge: float = 0.1
     # After the current turns, this share of the hysteresis' move is in doubt, for this much charge.
-    turn_share: float = 0.5
+    turn_share: float = 0.35
     turn_lasts_charge: float = 0.1
     # The same doubt builds up over a rest of this length, in which hysteresis may fade.
     turn_relaxes_hours: float = 48.0
@@ -51,23 +51,23 @@ class Constants:
 
     # A window's noise, as shares of: the model's error, the voltage that the load causes, the OCV's
     # bend across the SOC's uncertainty, and the quick branches' voltage from before the start.
-    noise_of_error: float = 0.65
-    noise_of_load: float = 0.125
-    noise_of_bend: float = 1.5
+    noise_of_error: float = 1.4
+    noise_of_load: float = 0.15
+    noise_of_bend: float = 1.0
     noise_of_past: float = 6.0
     # The squared innovation counts as noise too, times this, so that one wild reading does little.
-    noise_of_surprise: float = 2.0
+    noise_of_surprise: float = 1.5
     # The OCV's slope is its secant over this many sigmas to each side, and this much more.
     secant_sigmas: float = 1.5
     secant_least: float = 0.002
     slope_least_v: float = 0.005
 
     # A misfit beyond this many sigmas raises the doubt, by up to this much for each window.
-    doubt_sigmas: float = 2.3
-    doubt_step: float = 0.25
+    doubt_sigmas: float = 2.0
+    doubt_step: float = 0.1
     # Full doubt adds up to this much to the SOC's sigma, and this share of that to the wear's.
     reopen_most: float = 0.15
-    reopen_wear: float = 0.5
+    reopen_wear: float = 0.35
 
     # At the start, a current under this is a rest, and one over twice this is a load.
     load_from_c: float = 0.025
@@ -80,25 +80,25 @@ class Constants:
     past_sigma_under_load_c: float = 0.33
     # That mean then gives way to this share of the mean seen since. The assumption weighs this long.
     past_follows: float = 0.6
-    past_weighs_s: float = 75.0
+    past_weighs_s: float = 150.0
     # A cell this near to full has come from its charger, and has no such past.
     full_within: float = 0.1
     # The share of the first sample's instant voltage drop that is uncertain.
-    first_drop_sigma: float = 0.25
+    first_drop_sigma: float = 0.35
     # The first SOC is the middle of the range that the voltage allows, and its sigma this share of it.
     range_sigmas: float = 2.0
     range_share: float = 0.6
     start_sigma_least: float = 0.003
     # Where the range reaches full, these shares of it give the distance from full, and the sigma.
-    full_distance: float = 0.19
+    full_distance: float = 0.12
     full_share: float = 0.4
     # A stored SOC is kept if it lies within this many sigmas of what the voltage allows.
     stored_sigmas: float = 3.0
-    # A restart may follow a load of this much more than the present one, in the direction that the stored
-    # hysteresis recalls, or this share of it in the other. The filter gives that load this sigma.
-    restart_c: float = 0.8
+    # A restart may follow a load of this much more than the stored and the present one, in the stored
+    # direction, or this share of it in the other. Its sigma in the filter is this plus the stored load.
+    restart_c: float = 0.7
     restart_least: float = 0.2
-    restart_past_sigma_c: float = 0.2
+    restart_past_sigma_c: float = 0.15
     guess_sigma: float = 0.2
     offset_sigma_c: float = 0.015
     # Added to the sigma of a stored offset.

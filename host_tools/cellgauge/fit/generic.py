@@ -21,7 +21,7 @@ from cellgauge.logs.log import Floats
 GENERIC: tuple[Chemistry, ...] = ("nmc", "nca", "lfp")
 
 # How far one maker's cell lies from another's: in voltage, along the SOC axis, and in the rest.
-_ERROR_V = {"nmc": 0.025, "nca": 0.025, "lfp": 0.006}
+_ERROR_V = {"nmc": 0.035, "nca": 0.035, "lfp": 0.008}
 _ERROR_OF_SOC = 0.015
 _CAPACITY_ERROR = 0.04
 _RESISTANCE_ERROR = 0.5

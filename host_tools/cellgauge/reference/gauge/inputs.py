@@ -27,7 +27,7 @@ class Reading:
 
 @dataclass(frozen=True)
 class Stored:
-    """What outlived a restart. Apart from SOC, the offset and the hysteresis, zero means "not known"."""
+    """What outlived a restart. Of a sigma, a capacity or a resistance, zero means "not known"."""
 
     soc: Floats
     sigma: Floats
@@ -38,6 +38,8 @@ class Stored:
     offset_c: float = 0
     offset_sigma_c: float = 0
     hysteresis: float = 0
+    # The mean of the branches' currents.
+    load_c: float = 0
 
 
 def readings(samples: Samples, capacity_ah: float) -> Iterator[Reading]:

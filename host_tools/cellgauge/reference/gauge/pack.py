@@ -23,9 +23,11 @@ class Gauge:
         self._past = Past.assumed(model, current_c, float(np.mean([soc for soc, _, _ in starts])))
         self._past_c, self._age_s = self._past.current_c, 0.0
         hysteresis, self._past_sigma_c = self._past.hysteresis, self._past.sigma_c
+        self._recalled_c = 0.0
         if stored and all(unchanged for _, _, unchanged in starts):
             hysteresis = float(np.clip(stored.hysteresis, -1, 1))
-            self._past_sigma_c = max(self._past_sigma_c, c.restart_past_sigma_c)
+            self._recalled_c = stored.load_c
+            self._past_sigma_c = max(self._past_sigma_c, c.restart_past_sigma_c + abs(stored.load_c))
         # The lowest and the highest that it can be. They meet once enough charge has moved one way.
         self.hysteresis = hysteresis + np.array([-1, 1]) * (1 - abs(hysteresis))
         # Trails the hysteresis. The distance between them is how much of a turn may be unfinished.
@@ -111,6 +113,11 @@ class Gauge:
         # The mean, not the sum: the cells share one model, and so much of its error.
         self.offset_c += float(np.mean([cell.state[OFFSET] for cell in self.cells]))
         self.offset_c = min(max(self.offset_c, -c.offset_most_c), c.offset_most_c)
+
+    @property
+    def load_c(self) -> float:
+        """What is stored of the recent load."""
+        return float(np.mean(self._branch_c + self._from_past * self._recalled_c))
 
     def results(self) -> Floats:
         """Rows of SOC, its sigma, capacity in Ah and ohmic resistance in ohms; a column for each cell."""

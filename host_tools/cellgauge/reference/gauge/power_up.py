@@ -75,13 +75,15 @@ class _FirstSample:
         sigma = full * c.full_share * (1 - low) + (1 - full) * c.range_share * (high - low)
         return soc, min(float(np.hypot(sigma, c.start_sigma_least)), c.soc_sigma_most)
 
-    def allows(self, soc: float, sigma: float, hysteresis: float, error_v: float) -> bool:
-        """Whether the voltage fits this SOC after a load in the direction that the hysteresis recalls."""
+    def allows(self, soc: float, sigma: float, stored: Stored, error_v: float) -> bool:
+        """Whether the voltage fits this SOC after a load somewhat harder than the stored one."""
         c, curves = self._constants, self._curves
         drop_v = self._drop_v(soc)
         reach_v = c.stored_sigmas * float(np.hypot(error_v, c.first_drop_sigma * drop_v))
-        left_v = curves.hysteresis_v(soc) + curves.branch_v(soc).sum() * (c.restart_c + abs(self._current_c))
-        above_v, below_v = reach_v + left_v * np.clip([1 + hysteresis, 1 - hysteresis], c.restart_least, 1)
+        hardest_c = c.restart_c + abs(self._current_c) + abs(stored.load_c)
+        left_v = curves.hysteresis_v(soc) + curves.branch_v(soc).sum() * hardest_c
+        direction = stored.hysteresis + 2 * stored.load_c
+        above_v, below_v = reach_v + left_v * np.clip([1 + direction, 1 - direction], c.restart_least, 1)
         low, high = (curves.soc_at(self._voltage_v - drop_v + shift_v) for shift_v in (-above_v, below_v))
         return low - c.range_sigmas * sigma <= soc <= high + c.range_sigmas * sigma
 
@@ -100,6 +102,6 @@ def first_soc(
     stored_sigma = float(np.hypot(min(stored.sigma[cell], 1), c.gap_sigma)) if known else c.guess_sigma
     # At the voltage's own SOC: near empty, the model's error is large enough to excuse anything.
     error_v = model.at(reading.temperature_c[cell]).error_v(soc)
-    if not first.allows(stored_soc, stored_sigma if known else 0, stored.hysteresis, error_v):
+    if not first.allows(stored_soc, stored_sigma if known else 0, stored, error_v):
         return soc, sigma, False
     return (stored_soc, stored_sigma, known) if known or stored_sigma < sigma else (soc, sigma, False)

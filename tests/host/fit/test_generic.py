@@ -1,0 +1,48 @@
+import pytest
+
+from cellgauge.cells.profile import CellProfile, load_profile
+from cellgauge.errors import UserError
+from cellgauge.fit import Datasheet, generic_profile
+
+
+def generic(chemistry, capacity_ah=5, resistance_ohm=None, **limits):
+    profile = generic_profile(Datasheet(capacity_ah, chemistry=chemistry, limits=limits), resistance_ohm)
+    return CellProfile.model_validate(profile.model_dump())
+
+
+@pytest.mark.parametrize("chemistry", ["nmc", "nca", "lfp"])
+def test_scales_with_the_capacity(chemistry):
+    small, large = generic(chemistry, 2), generic(chemistry, 200)
+    assert large.ocv_v == small.ocv_v
+    assert large.look_up(large.r0_ohm, 0.5) == pytest.approx(small.look_up(small.r0_ohm, 0.5) / 100, rel=0.01)
+    assert (large.limits.charge_max_a, large.limits.discharge_max_a) == (100, 200)
+
+
+@pytest.mark.parametrize(("chemistry", "cell"), [("nca", "panasonic-18650pf"), ("lfp", "a123-lfp")])
+def test_is_less_sure_than_a_fitted_profile(chemistry, cell):
+    wide, fitted = generic(chemistry), load_profile(cell)
+    assert wide.look_up(wide.error_v, 0.5) > 3 * fitted.look_up(fitted.error_v, 0.5)
+    assert wide.capacity_error > fitted.capacity_error
+    assert wide.resistance_error > fitted.resistance_error
+
+
+@pytest.mark.parametrize("charge_v", [4.1, 4.2, 4.35])
+def test_full_follows_the_charging_voltage(charge_v):
+    profile = generic("nmc", voltage_max_v=charge_v)
+    assert charge_v - 0.04 < profile.look_up(profile.ocv_v, 1) < charge_v
+
+
+def test_empty_follows_the_cut_off():
+    profile = generic("nmc", voltage_min_v=3.4)
+    assert 3.4 < profile.look_up(profile.ocv_v, 0) < 3.5
+
+
+def test_takes_the_datasheets_resistance():
+    profile = generic("lfp", 280, resistance_ohm=0.0003)
+    assert profile.look_up(profile.r0_ohm, 0.5) == pytest.approx(0.0003, rel=0.01)
+
+
+@pytest.mark.parametrize(("chemistry", "charge_v"), [("lfp", 4.2), ("nmc", 3.65)])
+def test_refuses_another_chemistrys_voltages(chemistry, charge_v):
+    with pytest.raises(UserError, match="Check --chemistry"):
+        generic(chemistry, voltage_max_v=charge_v)
