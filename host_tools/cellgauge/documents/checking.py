@@ -94,7 +94,7 @@ def _explain(errors: Sequence[Any], model: type[Section], data: Any) -> tuple[Pl
     value = error["input"]
     if error["type"] in ("value_error", "assertion_error") or isinstance(value, dict | list):
         return place, problem.rstrip(".") + "."
-    return place, f"{problem}, not {json.dumps(value, default=str)[:_LONGEST_VALUE]}."
+    return place, f"{problem}, not {json.dumps(value, default=str, ensure_ascii=False)[:_LONGEST_VALUE]}."
 
 
 def _newer_version(model: type[Section], data: Any) -> str | None:

@@ -55,7 +55,10 @@ def read_text(path: Path) -> str:
         zip(text.split("\n"), sure.split("\n"), strict=False), start=1
     ):
         if line.partition("#")[0] != sure_line.partition("#")[0]:
-            print(f"{path}: line {number} is not UTF-8, so it was read as Windows-1252.", file=sys.stderr)
+            print(
+                f"{path}: line {number} is not UTF-8, so it was read as Windows-1252. Save it as UTF-8.",
+                file=sys.stderr,
+            )
             break
     return text
 

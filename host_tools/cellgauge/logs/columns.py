@@ -87,7 +87,10 @@ class _Styles:
         self._rows = [row for row in rows[:: max(1, len(rows) // _ROWS_SAMPLED)] if is_data(row[1], 2)]
         self._given = {"point": ".", "comma": ",", None: None}[hints.decimal]
         measured = [each for role in (Role.TIME, Role.VOLTAGE, Role.CURRENT) for each in layout.columns[role]]
-        self._mark = self._given or decimal_mark(text for each in measured for text in self.sample(each))
+        texts = [text for each in measured for text in self.sample(each)]
+        # Semicolons separate fields where the comma is taken.
+        implied = "," if table.separator == ";" and any("," in text for text in texts) else None
+        self._mark = self._given or decimal_mark(texts) or implied
 
     def sample(self, column: Column) -> list[str]:
         texts = (fields[column.index] for _, fields in self._rows if column.index < len(fields))
@@ -102,8 +105,7 @@ class _Styles:
         unit = column.heading.unit or typed_unit(sample, quantity)
         own = self._given or decimal_mark(sample)
         runs_to_thousands = quantity == "time" or (unit is not None and unit.scale < 1)
-        semicolons = self._table.separator == ";" and any("," in text for text in sample)
-        mark = own or self._mark or ("," if semicolons else ".")
+        mark = own or self._mark or "."
         return Numbers(mark, unit, thousands=bool(self._given or (runs_to_thousands and (own or self._mark))))
 
     def time(self, column: Column) -> Parser:

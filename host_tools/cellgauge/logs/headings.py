@@ -163,5 +163,7 @@ def read_heading(text: str, unit_below: str = "") -> Heading:
         odd_unit = "" if unit else unit_below.strip("?\ufffd[]() ")
     if squashed(plain) == "datetime":
         name, odd_unit = plain, ""
+    if unit and squashed(name) in ("current", "voltage") and squashed(name) != unit.quantity:
+        unit, odd_unit = None, plain.removeprefix(name).strip(" /_()[]") or unit_below
     role, rank = _role(squashed(name), plain, unit)
     return Heading(text.strip(), squashed(name), role, rank, unit, odd_unit)

@@ -109,7 +109,7 @@ def voltages(columns: Columns, notes: list[str], assumed: list[str]) -> tuple[Fl
         raise columns.refusal(
             0,
             f"{whole.column} is about {usual_v:.3g} V, which no battery is. "
-            "Check its sign, or give --unit voltage=V.",
+            "Check its sign, --unit voltage=UNIT and --decimal.",
         )
     if cells_v is not None:
         sum_v = _usual(cells_v.sum(axis=1))

@@ -81,7 +81,7 @@ def _split(line: str, separator: str) -> list[str]:
 
 
 def _separator(head: list[str], holds_log: HoldsLog) -> str:
-    """The one that makes rows of values out of the most lines."""
+    """The one that gives headings, and makes rows of values out of the most lines."""
     filled = [line for line in head if line.strip(" \t\n,;|")]
     lines = filled[:: max(1, len(filled) // _LINES_JUDGED)]
 
@@ -89,13 +89,13 @@ def _separator(head: list[str], holds_log: HoldsLog) -> str:
         rows = sum(is_data(_split(line, separator)) for line in lines if separator in line)
         return rows, any(separator in line for line in lines)
 
-    best = max(_SEPARATORS, key=merit)
-    # Spaces also split the settings that some cyclers list above their table.
-    if merit(_SPACES)[0] > merit(best)[0] and not holds_log(
-        [*enumerate((_split(line, best) for line in head), 1)]
-    ):
-        return _SPACES
-    return best
+    merits = {separator: merit(separator) for separator in _SEPARATORS}
+    ranked = sorted(_SEPARATORS, key=merits.__getitem__, reverse=True)
+    for separator in ranked:
+        if merits[separator][0] and holds_log([*enumerate((_split(line, separator) for line in head), 1)]):
+            return separator
+    # Spaces come last, since they also split the settings that some cyclers list above their table.
+    return _SPACES if merit(_SPACES)[0] > merits[ranked[0]][0] else ranked[0]
 
 
 def _rows(lines: Iterable[str], separator: str) -> Iterator[Row]:

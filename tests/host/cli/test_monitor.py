@@ -1,9 +1,13 @@
 import json
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 
 from cellgauge.cli.main import main
 from cellgauge.device import streaming
+from cellgauge.logs import read_log
 from support.frames import csv_rows
 from support.link import HostSide, frame_line
 
@@ -61,3 +65,27 @@ def test_a_missing_port_leaves_no_file(tmp_path, capsys):
     assert main(["monitor", "--port", str(tmp_path / "tty"), "--out", str(tmp_path / "rec.csv")]) == 2
     assert "no such port" in capsys.readouterr().err
     assert not list(tmp_path.iterdir())
+
+
+KILLED = """
+import os, signal, sys
+from cellgauge.cli import monitor
+from cellgauge.cli.main import main
+from support.frames import frame, info
+
+def stream(port):
+    yield from (info(), frame(0), frame(1), frame(2))
+    os.kill(os.getpid(), getattr(signal, sys.argv[2]))
+
+monitor.stream = stream
+sys.exit(main(["monitor", "--out", sys.argv[1]]))
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
+@pytest.mark.parametrize(("signal", "code"), [("SIGKILL", -9), ("SIGTERM", 0)])
+def test_a_recording_outlives_its_process(tmp_path, signal, code):
+    command = [sys.executable, "-c", KILLED, tmp_path / "rec.csv", signal]
+    assert subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True).returncode == code
+    assert read_log(tmp_path / "rec.csv").time_s.tolist() == [0, 1, 2]
+    assert float(csv_rows(tmp_path / "rec.csv")[0]["Unix Time / s"]) > 1e9

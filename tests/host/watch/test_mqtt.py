@@ -1,0 +1,189 @@
+import json
+import re
+import socket
+from contextlib import closing
+from itertools import count
+
+import pytest
+
+from cellgauge.cli.main import main
+from cellgauge.device import Event, streaming
+from cellgauge.errors import UserError
+from cellgauge.watch import mqtt
+from cellgauge.watch.broker import PASSWORD_VARIABLE, find_broker
+from cellgauge.watch.watcher import Watcher
+from support.broker import PASSWORD, USER, Broker, Listener, eventually
+from support.frames import frame, info
+from support.link import HostSide, frame_line
+
+
+@pytest.fixture(scope="module")
+def broker(tmp_path_factory):
+    broker = Broker(tmp_path_factory.mktemp("broker"))
+    broker.start()
+    yield broker
+    broker.stop()
+
+
+@pytest.fixture(autouse=True)
+def settings(monkeypatch):
+    monkeypatch.setenv(PASSWORD_VARIABLE, PASSWORD)
+    monkeypatch.setattr(mqtt, "_RETRY_S", (0.1, 0.2))
+    monkeypatch.setattr(mqtt, "_ANSWER_S", 60)
+
+
+@pytest.fixture
+def listener(broker):
+    with closing(Listener(broker)) as listener:
+        yield listener
+
+
+def publishing(url, name, authority=None):
+    publisher = mqtt.Publisher(find_broker(url, authority), name, every_s=5)
+    publisher.open()
+    return closing(publisher)
+
+
+def states(listener, name):
+    return [json.loads(text) for text in listener.seen.get(f"cellgauge/{name}/state", [])]
+
+
+def test_a_late_home_assistant_finds_every_entity_and_its_value(broker):
+    with publishing(broker.url, "shed") as publisher:
+        watcher = Watcher([publisher])
+        watcher.show(info())
+        watcher.show(frame(faults=("open_wire",), fault_places=("open_wire:3",)))
+        with closing(Listener(broker)) as late:
+            eventually(lambda: sum("shed/" in topic for topic in list(late.seen)) == 20 + 4 * 3 + 2)
+    configs = [
+        json.loads(texts[-1])
+        for topic, texts in late.seen.items()
+        if re.match("homeassistant/.*shed/", topic)
+    ]
+    shown = {}
+    for config in configs:
+        key = re.fullmatch(r"{{ value_json\.(\w+) }}", config["value_template"])[1]
+        shown[config["name"]] = (
+            json.loads(late.last(config["state_topic"]))[key],
+            config.get("unit_of_measurement"),
+        )
+        assert late.last(config["availability_topic"]) == "online"
+        assert config["device"]["model"] == "4 x test cell" and "command_topic" not in config
+    assert len({config["unique_id"] for config in configs}) == len(configs)
+    expected = {
+        "State of charge": (61, "%"),
+        "Power": (-53.3, "W"),
+        "Time to empty": (25, "min"),
+        "Time to full": (None, "min"),
+        "Cell 2 voltage": (3.701, "V"),
+        "Cell 1 state of health": (90, "%"),
+        "Problem": ("ON", None),
+        "Faults": ("A sense wire is broken or loose (wire 3)", None),
+    }
+    assert shown.items() >= expected.items()
+
+
+def test_reports_are_thinned_but_a_fault_goes_at_once(broker, listener):
+    with publishing(broker.url, "thin") as publisher:
+        watcher = Watcher([publisher])
+        for second in range(9):
+            watcher.show(frame(second, current_a=second, faults=("too_hot",) * (second >= 7)))
+        eventually(lambda: len(states(listener, "thin")) >= 3)
+    assert [each["current"] for each in states(listener, "thin")] == [0, 5, 7]
+
+
+def test_it_is_offline_when_the_board_is_gone_and_when_it_dies(broker, listener):
+    def becomes(word):
+        eventually(lambda: listener.last("cellgauge/away/availability") == word)
+
+    with publishing(broker.url, "away") as publisher:
+        watcher = Watcher([publisher])
+        for item, word in (
+            (frame(0), "online"),
+            (Event("disconnected", "Lost."), "offline"),
+            (frame(1, cells=3), "online"),
+        ):
+            watcher.show(item)
+            becomes(word)
+        eventually(lambda: listener.last("homeassistant/sensor/cellgauge_away/cell_4_soc/config") == "")
+        # No farewell: the broker sends the will.
+        publisher._client.socket().shutdown(socket.SHUT_RDWR)
+        becomes("offline")
+
+
+def test_it_waits_for_a_broker_and_announces_itself_again_after_a_restart(tmp_path):
+    broker, seconds = Broker(tmp_path), count()
+    with publishing(broker.url, "back") as publisher:
+        watcher = Watcher([publisher])
+
+        def announced(listener):
+            watcher.show(frame(next(seconds)))
+            return listener.last("homeassistant/sensor/cellgauge_back/soc/config") and states(
+                listener, "back"
+            )
+
+        for _ in range(2):
+            watcher.show(frame(next(seconds)))
+            broker.start()
+            try:
+                with closing(Listener(broker)) as listener:
+                    eventually(lambda listener=listener: announced(listener))
+            finally:
+                broker.stop()
+    assert [event.text.split()[0] for event in publisher.news()][:4] == [
+        "Cannot",
+        "Publishing",
+        "Lost",
+        "Publishing",
+    ]
+
+
+def test_monitor_publishes_over_tls_and_says_goodbye(broker, listener, monkeypatch, capsys):
+    lines = (frame_line(seq, voltage_v="7.4", cell_voltage_v="3.7,3.7") for seq in range(9))
+    monkeypatch.setattr(streaming, "open_port", lambda name: HostSide(*lines))
+    url = f"mqtts://{USER}@localhost:{broker.tls_port}"
+    assert (
+        main(
+            [
+                "monitor",
+                "--port",
+                "COM3",
+                "--duration",
+                "2s",
+                "--mqtt",
+                url,
+                "--mqtt-ca",
+                str(broker.certificate),
+            ]
+        )
+        == 0
+    )
+    eventually(lambda: listener.seen.get("cellgauge/pack/availability", [])[-2:] == ["online", "offline"])
+    assert eventually(lambda: states(listener, "pack"))[0]["voltage"] == 7.4
+    assert PASSWORD not in "".join(capsys.readouterr())
+
+
+def test_a_broker_that_cannot_be_trusted_or_turns_us_down_is_an_error(broker, monkeypatch):
+    for host, authority in (("localhost", None), ("127.0.0.1", broker.certificate)):
+        with pytest.raises(UserError, match="certificate is not trusted"):
+            publishing(f"mqtts://{USER}@{host}:{broker.tls_port}", "no", authority)
+    monkeypatch.setenv(PASSWORD_VARIABLE, "wrong")
+    with pytest.raises(UserError, match=PASSWORD_VARIABLE):
+        publishing(broker.url, "no")
+
+
+@pytest.mark.parametrize(
+    ("url", "message"),
+    [
+        ("mqtt://me:hunter2@localhost", PASSWORD_VARIABLE),
+        ("mqtt://me:hunter2/x@localhost", "host and port"),
+        ("http://me@localhost", "mqtt://HOST"),
+        ("mqtt://me@localhost:99999", "host and port"),
+        ("localhost", "no user is named"),
+        ("", "mqtt://HOST"),
+    ],
+)
+def test_a_wrong_address_is_refused_without_repeating_it(url, message):
+    with pytest.raises(UserError, match=message) as refusal:
+        find_broker(url)
+    assert "hunter2" not in str(refusal.value)
