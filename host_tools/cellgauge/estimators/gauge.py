@@ -12,7 +12,7 @@ _USUAL_ERROR_V = 0.005
 # A model errs more on a new drive than on the ones that it was fitted to.
 _ERROR_FACTOR = 1.5
 # The cell monitor's own error, and the difference between one cell and the next.
-_LEAST_ERROR_V = 0.0015
+_LEAST_ERROR_V = 0.0025
 # Keeps the OCV invertible where it is flat.
 _LEAST_RISE_UV = 10
 
