@@ -5,7 +5,8 @@ from array import array
 import numpy as np
 import pytest
 
-from support.sensor_rig import INA229, SensorRig, changed_board, simple_setup
+from support.rig import board_with
+from support.sensor_rig import INA229, SensorRig, simple_setup
 
 SHUNTS = pytest.mark.parametrize(
     "shunt",
@@ -27,7 +28,7 @@ SHUNTS = pytest.mark.parametrize(
     ],
 )
 def test_every_cell_is_read_from_the_first_sample_on(series, monitor):
-    rig = SensorRig(simple_setup(changed_board(monitor=monitor), series=series))
+    rig = SensorRig(simple_setup(board_with(monitor=monitor), series=series))
     for _ in range(3):
         rig.sample()
         assert rig.readings.cells_ok and rig.readings.probes_ok and rig.readings.current_ok
@@ -37,7 +38,7 @@ def test_every_cell_is_read_from_the_first_sample_on(series, monitor):
 
 def test_each_cell_gets_its_own_thermistor():
     probes = [{"chip": 1, "gpio": 5, "cells": [1]}, {"chip": 2, "gpio": 3, "cells": [14]}]
-    rig = SensorRig(simple_setup(changed_board(thermistors={"gpios": [], "probes": probes}), series=14))
+    rig = SensorRig(simple_setup(board_with(thermistors={"gpios": [], "probes": probes}), series=14))
     rig.pack.cells.set_temperature(np.array([-10] * 7 + [50] * 7))
     rig.hardware.refresh()
     rig.sample()
@@ -48,7 +49,7 @@ def test_each_cell_gets_its_own_thermistor():
 
 @SHUNTS
 def test_current_charge_and_pack_voltage(shunt):
-    rig = SensorRig(simple_setup(changed_board(shunt=shunt), series=7))
+    rig = SensorRig(simple_setup(board_with(shunt=shunt), series=7))
     rig.flow(-12.5)
     rig.sample()
     assert rig.sample(20) == pytest.approx(-12.5 * 2e6, rel=0.01)
@@ -59,7 +60,7 @@ def test_current_charge_and_pack_voltage(shunt):
 
 @SHUNTS
 def test_current_belongs_to_the_voltages_and_a_pulse_between_samples_is_counted(shunt):
-    rig = SensorRig(simple_setup(changed_board(shunt=shunt), series=7))
+    rig = SensorRig(simple_setup(board_with(shunt=shunt), series=7))
     rig.sample(2)
     rig.clock.sleep_ms(10)
     rig.flow(20)
@@ -73,7 +74,7 @@ def test_current_belongs_to_the_voltages_and_a_pulse_between_samples_is_counted(
 
 @SHUNTS
 def test_a_board_with_no_chips_flags_everything_within_its_period(shunt):
-    rig = SensorRig(simple_setup(changed_board(shunt=shunt), series=96), bare=True)
+    rig = SensorRig(simple_setup(board_with(shunt=shunt), series=96), bare=True)
     assert rig.sample(2) == 0
     assert not (rig.readings.cells_ok or rig.readings.current_ok or rig.readings.probes_ok)
     assert rig.readings.stale_cell_chips == 0xFF
@@ -93,7 +94,7 @@ def test_charge_that_flowed_during_a_short_outage_is_made_up():
 
 @SHUNTS
 def test_zeroing_takes_the_offset_off_current_and_charge(shunt):
-    rig = SensorRig(simple_setup(changed_board(shunt=shunt), series=7))
+    rig = SensorRig(simple_setup(board_with(shunt=shunt), series=7))
     rig.flow(5)
     rig.sample(25)
     with pytest.raises(ValueError, match="Disconnect the load"):

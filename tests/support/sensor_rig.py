@@ -1,7 +1,7 @@
 """The sensor layer on the chip models, with no loop above it."""
 
 from bms.sensors import Sensors
-from cellgauge.config import Board, board_config, load_board, make_setup
+from cellgauge.config import board_config, make_setup
 from cellgauge.sim.cells import Cells, Spread
 from cellgauge.sim.hardware import Hardware
 from cellgauge.sim.runtimes.guest import Machine, Time
@@ -10,14 +10,6 @@ from cellgauge.sim.simulated_pack import SimulatedPack
 from support.cells import simple_profile
 
 INA229 = {"chip": "ina229", "cs": 20}
-
-
-def changed_board(name="pico", **sections):
-    """A bundled board with some settings replaced: `changed_board(shunt={"chip": "ina226"})`."""
-    data = load_board(name).model_dump()
-    for section, settings in sections.items():
-        data[section] = data[section] | settings if isinstance(settings, dict) else settings
-    return Board.model_validate(data)
 
 
 def simple_setup(board="pico", **settings):

@@ -6,7 +6,8 @@ import pytest
 from cellgauge.config import board_config, check_ratings, load_board, make_setup
 from cellgauge.errors import UserError
 from support.cells import simple_profile
-from support.sensor_rig import INA229, changed_board, simple_setup
+from support.rig import board_with
+from support.sensor_rig import INA229, simple_setup
 
 SAMPLES = Path(__file__).parents[2] / "samples"
 MANY_PROBES = [{"chip": 1, "gpio": 1, "cells": [1, 2]}, {"chip": 1, "gpio": 2, "cells": [2]}]
@@ -35,7 +36,7 @@ def test_the_preferred_channel_map(series, channels):
 
 
 def test_an_explicit_map_gives_the_number_of_cells():
-    setup = simple_setup(changed_board(monitor={"channels": [[1, 2, 3, 4, 5], [1, 2, 7, 8]]}))
+    setup = simple_setup(board_with(monitor={"channels": [[1, 2, 3, 4, 5], [1, 2, 7, 8]]}))
     assert board_config(setup)["monitor"]["inputs"] == [0, 1, 2, 3, 4, 12, 13, 18, 19]
 
 
@@ -75,11 +76,11 @@ def test_an_explicit_map_gives_the_number_of_cells():
 )
 def test_wrong_wiring_is_refused(name, sections, message):
     with pytest.raises(UserError, match=message):
-        simple_setup(changed_board(name, **sections), series=12)
+        simple_setup(board_with(name, **sections), series=12)
 
 
 def test_one_contactor_may_do_both_jobs_and_an_ina229_needs_no_i2c():
-    config = board_config(simple_setup(changed_board(switches={"charge": 11}, shunt=INA229, i2c=None)))
+    config = board_config(simple_setup(board_with(switches={"charge": 11}, shunt=INA229, i2c=None)))
     assert config["i2c"] is None
 
 
@@ -95,7 +96,7 @@ def test_one_contactor_may_do_both_jobs_and_an_ina229_needs_no_i2c():
     ],
 )
 def test_what_only_real_chips_mind_is_refused_apart(shunt, settings, message):
-    setup = simple_setup(changed_board(shunt=shunt), **settings)
+    setup = simple_setup(board_with(shunt=shunt), **settings)
     with pytest.raises(UserError, match=message):
         check_ratings(setup)
 
@@ -108,7 +109,7 @@ def test_a_monitor_is_not_given_more_volts_than_it_takes():
 
 
 def test_a_precharge_current_that_the_shunt_cannot_see_is_refused():
-    board = changed_board(switches={"precharge": 12, "precharge_ohm": 1000})
+    board = board_with(switches={"precharge": 12, "precharge_ohm": 1000})
     with pytest.raises(UserError, match="at most 300 Ω"):
         check_ratings(simple_setup(board))
 
@@ -154,7 +155,7 @@ def test_contradictory_limits_are_refused(limits, message):
 @pytest.mark.parametrize("resistance_uohm", [20, 187.5, 499.3, 100_000])
 @pytest.mark.parametrize(("chip", "counts"), [("ina228", 2**19), ("ina226", 2**15)])
 def test_the_shunt_scale_is_true_and_stays_a_small_integer(resistance_uohm, chip, counts):
-    setup = simple_setup(changed_board(shunt={"chip": chip, "resistance_uohm": resistance_uohm}))
+    setup = simple_setup(board_with(shunt={"chip": chip, "resistance_uohm": resistance_uohm}))
     numerator, denominator = board_config(setup)["shunt"]["ma_per_count"]
     assert counts * numerator / denominator == pytest.approx(
         1e6 * setup.shunt_range_mv / resistance_uohm, 1e-4

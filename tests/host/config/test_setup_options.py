@@ -47,3 +47,10 @@ def test_options_outrank_the_pack_file_which_outranks_the_defaults(capsys):
 def test_bad_options(words, message):
     with pytest.raises(UserError, match=message):
         setup_from(*words, cell="panasonic-18650pf")
+
+
+def test_a_misspelt_estimator_is_traced_to_the_pack_file(tmp_path):
+    path = tmp_path / "bike.toml"
+    path.write_text('estimator = "DEKF"')
+    with pytest.raises(UserError, match=r"bike.toml: estimator: .*Did you mean 'dekf'"):
+        setup_from("--pack", str(path))
