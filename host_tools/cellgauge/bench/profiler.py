@@ -1,7 +1,6 @@
 """Finds where the emulated Pico's time goes, by looking at its stack at regular moments."""
 
 import bisect
-import itertools
 import struct
 from collections import Counter
 from dataclasses import dataclass
@@ -55,7 +54,7 @@ class Profiler:
     """Needs a running board that has `with_function_list`. Nested functions count towards their callers."""
 
     def __init__(self, board: VirtualBoard, pico: Pico) -> None:
-        self._pico = pico
+        self._pico, self._ram = pico, pico.mcu.sram
         pico.mcu.gpio[_ASKING_GPIO].set_input_value(True)
         board.run(_ANSWER_S)
         rows = [line.split() for line in pico.files()[_LIST].decode().splitlines()]
@@ -91,12 +90,16 @@ class Profiler:
         return [self._names[function]] if function else []
 
     def _frames(self) -> list[str]:
-        """Innermost first. A bytecode frame begins with its function, then a place in that one's code."""
+        """Innermost first. A small frame lies on the stack, and a large one on the heap."""
         start = self._pico.mcu.core.sp
-        stack = self._pico.mcu.sram[start - _RAM : start - _RAM + _STACK_BYTES]
-        words = struct.unpack(f"<{len(stack) // 4}I", stack)
-        return [
-            self._names[word]
-            for word, following in itertools.pairwise(words)
-            if word in self._names and self._holder(following) == word
-        ]
+        names = []
+        for place in range(start, min(start + _STACK_BYTES, _RAM_END - 8), 4):
+            (word,) = struct.unpack_from("<I", self._ram, place - _RAM)
+            if _RAM <= word < _RAM_END - 8 and (name := self._frame_at(place) or self._frame_at(word)):
+                names.append(name)
+        return names
+
+    def _frame_at(self, address: int) -> str | None:
+        """A frame of bytecode begins with its function, then a place in that one's code."""
+        function, place = struct.unpack_from("<II", self._ram, address - _RAM)
+        return self._names[function] if function in self._names and self._holder(place) == function else None

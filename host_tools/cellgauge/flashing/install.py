@@ -21,6 +21,18 @@ _FIRST_REPORT_S = 60
 _REPORTS_TO_WAIT = 5
 
 
+def stopped_board(port: str | None) -> Repl:
+    """The REPL, after running firmware has opened its switches and saved its state."""
+    enter_update_mode(find_port(port))
+    return reconnect(port, attempts=2)
+
+
+def resume(repl: Repl) -> None:
+    """Start whatever is installed."""
+    Disk(repl).remove(STOP_FLAG)
+    repl.leave()
+
+
 @dataclass(frozen=True)
 class Installer:
     setup: Setup
@@ -41,17 +53,12 @@ class Installer:
         self.say(f"Compiled {len(files)} files, {sum(map(len, files.values())) / 1000:.0f} kB.")
         if self.image:
             self._install_image(self.image, chip)
-        self._install_files(files, reconnect(self.port) if self.image else self._stopped_board())
+        self._install_files(files, reconnect(self.port) if self.image else stopped_board(self.port))
         return self._first_report()
 
     @property
     def _needs_ulab(self) -> bool:
         return self.setup.backend == "ulab"
-
-    def _stopped_board(self) -> Repl:
-        name = find_port(self.port)
-        enter_update_mode(name)
-        return reconnect(self.port, attempts=2)
 
     def _install_image(self, image: Path, chip: str) -> None:
         if not CHIPS[chip].drive_id:
@@ -60,7 +67,7 @@ class Installer:
             return
         if not images.find_drive(chip, self.drive):
             try:
-                repl = self._stopped_board()
+                repl = stopped_board(self.port)
             except UserError:
                 self.say("Plug the board in while holding its BOOTSEL button.")
             else:
@@ -88,8 +95,7 @@ class Installer:
         except NoRepl:
             raise
         except UserError:
-            Disk(repl).remove(STOP_FLAG)
-            repl.leave()
+            resume(repl)
             raise
         finally:
             repl.close()

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 
+from cellgauge.build import Target
 from cellgauge.errors import UserError
 from cellgauge.flashing.chips import CHIPS, is_machine
 from cellgauge.flashing.repl import Repl
 
 _OLDEST = (1, 23)
 _MPY_FORMAT = (6, 3)
-_ARCHITECTURE_CODES = {"armv6m": 4, "armv7emsp": 7, "xtensawin": 10}
+_ARCHITECTURES: dict[int, Target] = {4: "armv6m", 7: "armv7emsp", 10: "xtensawin"}
 _ASK = """\
 import sys
 try:
@@ -28,6 +29,10 @@ class Interpreter:
     # sys.implementation._mpy: format, sub-format and architecture of the .mpy files that it loads.
     mpy: int
     ulab: str | None
+
+    @property
+    def architecture(self) -> Target | None:
+        return _ARCHITECTURES.get(self.mpy >> 10 & 0xF)
 
     def __str__(self) -> str:
         ulab = f" with ulab {self.ulab}" if self.ulab else ""
@@ -52,7 +57,7 @@ def objection(found: Interpreter, chip: str, needs_ulab: bool) -> str | None:
     if (found.mpy & 0xFF, found.mpy >> 8 & 3) != _MPY_FORMAT:
         return f"{found} does not load version 6.3 .mpy files. Install 1.23 to 1.29 with --image."
     architecture = CHIPS[chip].architecture
-    if found.mpy >> 10 & 0xF != _ARCHITECTURE_CODES[architecture]:
+    if found.architecture != architecture:
         return f"{found} does not run {architecture} code. Install the standard image with --image."
     if needs_ulab and found.ulab is None:
         return (

@@ -39,6 +39,13 @@ def survey(path):
             survey(path + '/' + name)
     else:
         print(path, digest(path))
+def remove(path):
+    if is_folder(path):
+        for name in os.listdir(path):
+            remove(path + '/' + name)
+        os.rmdir(path)
+    else:
+        os.remove(path)
 def first_line(path):
     with open(path, 'rb') as file:
         return file.read(200).split(b'\\n')[0]
@@ -89,14 +96,21 @@ class Disk:
 
     def remove(self, name: str) -> None:
         if name in self.names():
-            self.repl.run(f"os.remove({name!r})")
+            self.repl.run(f"remove({name!r})")
+
+    def write(self, files: Files) -> None:
+        """Into folders that do not exist yet."""
+        for folder in sorted(_folders(files)):
+            self.repl.run(f"os.mkdir({folder[:-1]!r})")
+        for path, content in files.items():
+            self.repl.write_file(path, content)
 
 
 def update(disk: Disk, files: Files) -> Changes:
     """Make the board's firmware exactly `files`. All else on the board is left as it is."""
     present = disk.hashes(*_OUR_NAMES, STAGING)
     changed = {path for path, content in files.items() if present.get(path) != _digest(content)}
-    folders = {f"{folder}/" for path in files for folder in PurePosixPath(path).parents[:-1]}
+    folders = _folders(files)
     stale = [path for path in present if path not in files.keys() | folders and not path.startswith(STAGING)]
     if changed or stale or f"{STAGING}/" in present:
         staged = _stage(disk, {path: files[path] for path in sorted(changed | {MAIN})}, present)
@@ -134,6 +148,10 @@ def _swap(
     steps += [f"os.mkdir({folder[:-1]!r})" for folder in sorted(folders - present.keys())]
     steps += [f"os.rename({_staged(path)!r}, {path!r})" for path in [*sorted(changed - {MAIN}), MAIN]]
     return [*steps, f"os.rmdir({STAGING!r})"]
+
+
+def _folders(files: Files) -> set[str]:
+    return {f"{folder}/" for path in files for folder in PurePosixPath(path).parents[:-1]}
 
 
 def _staged(path: str) -> str:

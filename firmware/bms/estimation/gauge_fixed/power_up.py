@@ -47,7 +47,7 @@ def settle_past(pack: ptr32, mean_soc: int, as_stored: int) -> None:
     pack[at.PAST_CURRENT] = scale(pack[at.PAST_CURRENT], used, 15)
     pack[at.PAST_SIGMA] = scale(pack[at.PAST_SIGMA], used, 15)
     if as_stored:
-        least = pack[at.RESTART_SIGMA] + (abs(pack[at.RECALLED_LOAD]) >> 2)
+        least = pack[at.RESTART_SIGMA] + abs(pack[at.RECALLED_LOAD])
         pack[at.PAST_SIGMA] = max(pack[at.PAST_SIGMA], least)
     else:
         pack[at.RECALLED_LOAD] = 0

@@ -1,0 +1,80 @@
+from array import array
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from bms.estimation.fixed_point import clamp, view
+from bms.native import ptr16, ptr32
+from cellgauge.build import firmware_files
+from cellgauge.build.inliner import NotInlinable
+from cellgauge.build.kernels import viper_source
+from cellgauge.sim.cortex_m0 import NativeFunction
+
+_STEP = 3
+
+
+def _sorted(a, b):
+    low, high = min(a, b), max(a, b)
+    return low, high
+
+
+def _sign(value):
+    if value < 0:
+        return -1
+    return 1 if value else 0
+
+
+def mixture(words: ptr32, counts: ptr16, first: int, second: int) -> int:
+    """Swaps, early returns, nested loops, a parameter that a callee changes, and both kinds of pointer."""
+    first, second = second, first
+    total, carried = 0, 1
+    for row in range(2):
+        pair = view(words, 2 * row)
+        pair[0], pair[1] = _sorted(pair[0] + first, pair[1] - (second // _STEP))
+        for _ in range(row, _STEP):
+            total += _sign(pair[0]) * clamp(first, -9, 9) + carried - abs(second)
+            carried = counts[row] - first
+    return total - first
+
+
+NATIVE = NativeFunction(mixture)
+SMALL = st.integers(-(2**20), 2**20)
+
+
+@given(st.lists(SMALL, min_size=4, max_size=4), SMALL, SMALL)
+def test_the_machine_code_does_what_the_source_does(values, first, second):
+    words, counts = (array("i", values), array("i", values)), array("H", [0xFFFF, 7])
+    assert NATIVE(words[0], counts, first, second) == mixture(words[1], counts, first, second)
+    assert words[0] == words[1]
+
+
+def uses_a_string(words: ptr32) -> None:
+    words[0] = pytest.__name__
+
+
+def calls_in_a_condition(words: ptr32) -> None:
+    while abs(words[0]) > 1:
+        words[0] >>= 1
+
+
+def breaks(words: ptr32) -> None:
+    while words[0]:
+        break
+
+
+@pytest.mark.parametrize("function", [uses_a_string, calls_in_a_condition, breaks])
+def test_what_cannot_be_flattened_is_refused_by_name(function):
+    with pytest.raises(NotInlinable, match=function.__name__):
+        viper_source(function)
+
+
+def test_a_board_gets_the_expanded_kernels_and_none_of_their_sources():
+    def of_gauge(target):
+        return {
+            path.rpartition("/")[2] for path in firmware_files("gauge_fixed", target) if "_fixed/" in path
+        }
+
+    assert of_gauge("armv6m") == {"__init__.mpy", "kernel.mpy", "start_kernel.mpy"}
+    assert {"layout.py", "correct.py", "power_up.py"} < of_gauge("webassembly")
+    assert not any(b"ulab" in code for code in firmware_files("gauge_fixed", "armv6m").values())
