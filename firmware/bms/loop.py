@@ -87,7 +87,7 @@ class Loop:
             self.keeper.review()
             self.commands.tidy()
             pacer.end_report()
-        if self.keeper.saving and not self.hil and (pacer.always_reports or not reporting):
+        if self.keeper.saving and (pacer.always_reports or not reporting) and self._may_stall():
             self.keeper.save_some()
 
     def run(self, timer: "Any", make_watchdog: "Any") -> None:
@@ -119,6 +119,12 @@ class Loop:
         self._files.ask_to_stay_stopped(until_resumed)
         self.pacer.feed_watchdog()
         self.outbox.notice("Stopped, with the switches open.")
+
+    def _may_stall(self) -> bool:
+        """A write to flash holds the processor, so none begins while a switch may be about to open."""
+        faults, switches = self.protection.faults, self.protection.switches
+        closed = switches.charge or switches.discharge or switches.precharge
+        return not (self.hil or (closed and faults.pending & ~faults.active))
 
     def _fail(self, error: BaseException) -> None:
         self.make_safe()

@@ -120,6 +120,7 @@ class Tracker:
 
     def _start(self) -> None:
         self.estimator = self.pack = None
+        self._bms.pacer.collect_soon = True
         try:
             with self._bms.pacer:
                 estimator = self._built = self._built or self.make_estimator(self._cells)
