@@ -2,8 +2,9 @@
 
 import pytest
 
-from cellgauge.sim.campaign import judge, minimise, random_scenario, run_trial
+from cellgauge.sim.campaign import Scenario, judge, minimise, random_scenario, run_trial
 from cellgauge.sim.campaign.scenario import BOARDS
+from cellgauge.sim.faults import parse_fault
 from support.rig import configured, replacing
 
 SHORT_RUN = range(24)
@@ -33,6 +34,14 @@ def test_a_random_sequence_passes_every_check(seed):
 def test_one_passes_on_real_micropython():
     verdict = judge(run_trial(random_scenario(3), "micropython"))
     assert verdict.failures == {} and verdict.counts["restarts"] and verdict.counts["limits crossed"]
+
+
+@pytest.mark.parametrize("second_limit_s", [2.3, 2.4, 2.5])
+def test_a_slow_save_after_one_trip_does_not_put_off_the_next(second_limit_s):
+    faults = ("slow-flash@2s", "high-cell:1@2s+3s", f"low-cell:5@{second_limit_s}s+2s")
+    board = "30 cells, LTC6811-1, INA229"  # its state is too large to save without an erase
+    scenario = Scenario(0, board, 0.6, 7.0, (-0.3,), tuple(map(parse_fault, faults)))
+    assert judge(run_trial(scenario)).failures == {}
 
 
 def test_the_short_run_is_repeatable_and_meets_every_board():
