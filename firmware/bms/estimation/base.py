@@ -35,7 +35,7 @@ class Sample:
 class Memory:
     """What outlives a restart, in terms that every estimator shares. Any of it may be wrong.
 
-    Apart from SOC, the offset and the hysteresis, zero means "not known".
+    Apart from SOC, the offset, the hysteresis and the load, zero means "not known".
     """
 
     def __init__(self, cells: int) -> None:
@@ -50,6 +50,8 @@ class Memory:
         self.offset_sigma_ua = 0
         # From -FULL_PPM after discharging to FULL_PPM after charging.
         self.hysteresis_ppm = 0
+        # The recent current, which may still polarise the cells. Positive charges.
+        self.load_ma = 0
 
 
 class Estimator:

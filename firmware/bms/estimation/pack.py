@@ -137,7 +137,8 @@ class PackFigures:
         """Returns the pack's usable capacity in mAh, which is never zero."""
         found, rated_mah = self._found, self._rated_mah
         _survey(estimator.soc_ppm, estimator.capacity_mah, self._cells, rated_mah, self.weakest_cell, found)
-        emptiest, fullest, left, room = found[_EMPTIEST], found[_FULLEST], found[_LEFT], found[_ROOM]
+        emptiest, left = found[_EMPTIEST], found[_LEFT]
+        fullest, room = found[_FULLEST], found[_ROOM]
         if left < found[_NAMED_LEFT] - _CLEARLY_WEAKER_PPM:
             self.weakest_cell = emptiest
         usable = max(left + room, 1)
