@@ -7,6 +7,7 @@ examples, is its help. It is imported only when asked for, which keeps start-up 
 import argparse
 import importlib
 import importlib.metadata
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -76,6 +77,9 @@ def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
 
 def main(words: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if words is None else words) or ["--help"]
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A pipe on Windows cannot encode every name and unit.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         if not words[0].startswith("-") and words[0] not in COMMANDS:
             raise UserError(f"no command {words[0]!r}. {suggestion(words[0], COMMANDS)}")
