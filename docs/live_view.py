@@ -44,10 +44,12 @@ def _shapes(text: str, style: Style, column: int, row: int) -> Iterator[str]:
     for found in re.finditer(r"█+|▒+|·+|[◀▼]|[^█▒·◀▼ ]+(?: [^█▒·◀▼ ]+)*", text):
         x, y, width = _MARGIN + _WIDE * (column + found.start()), _MARGIN + _HIGH * row, _WIDE * len(found[0])
         if opacity := _BLOCK_OPACITY.get(found[0][0]):
-            yield f'<rect x="{x}" y="{y + 2}" width="{width}" height="{_HIGH - 4}" fill="{colour}" opacity="{opacity}"/>'
+            place = f'x="{x}" y="{y + 2}" width="{width}" height="{_HIGH - 4}"'
+            yield f'<rect {place} fill="{colour}" opacity="{opacity}"/>'
         else:
             weight = ' font-weight="bold"' * bool(style.bold)
-            yield f'<text x="{x}" y="{y + 14}" textLength="{width}" fill="{colour}"{weight}>{escape(found[0])}</text>'
+            place = f'x="{x}" y="{y + 14}" textLength="{width}"'
+            yield f'<text {place} fill="{colour}"{weight}>{escape(found[0])}</text>'
 
 
 def main() -> None:

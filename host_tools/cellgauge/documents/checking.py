@@ -53,7 +53,7 @@ def check_document(
         problem = "should be a number, not true or false."
     line = line_of(place)
     name = "".join(f"[{key}]" if isinstance(key, int) else f".{_printable(key)}" for key in place).lstrip(".")
-    raise UserError(": ".join(filter(None, (source, line and f"line {line}", name, problem))))
+    raise UserError(": ".join(filter(None, (source, f"line {line}" if line else "", name, problem))))
 
 
 def _printable(key: str) -> str:

@@ -78,14 +78,14 @@ class BodyReader:
         count = 0
         for batch in self._batches():
             if rows := self._in_columns(batch):
-                for part, values in zip(parts, self._parse(rows), strict=True):
-                    part.append(values)
+                for part, column in zip(parts, self._parse(rows), strict=True):
+                    part.append(column)
             count += len(batch)
             check_size(count, len(self._wanted))
             if progress and self._table.expected_rows:
                 progress(min(count / self._table.expected_rows, 1))
         # One column at a time, so that the log is never held twice.
-        lines, found, *values = (np.concatenate(parts.pop(0) or [[]]) for _ in range(len(parts)))
+        lines, found, *values = (np.concatenate(parts.pop(0) or [np.zeros(0)]) for _ in range(len(parts)))
         body = Body(lines, values, found.astype(bool))
         self._account(body, notes)
         return body

@@ -1,5 +1,6 @@
 """Decides how each chosen column is written, and reads them all."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -111,9 +112,17 @@ class _Styles:
     def time(self, column: Column) -> Parser:
         if self.most_are(column, is_date):
             return Dates(self._hints.date_order)
-        if not self.most_are(column, is_clock):
-            return self.numbers(column, "time")
         try:
+            if not self.most_are(column, is_clock):
+                if (
+                    re.search(r"[hm]:[ms]", column.heading.text.lower())
+                    and "time" not in self._hints.unit
+                    and self._rows
+                ):
+                    raise UserError(
+                        f"{column} holds plain numbers. Give --unit time=UNIT: a spreadsheet's is d."
+                    )
+                return self.numbers(column, "time")
             return Clocks(self.sample(column), column.heading.unit)
         except UserError as error:
             raise self._table.refusal(self._rows[0][0], str(error)) from None
@@ -179,7 +188,11 @@ def read_columns(
         values = body.values.pop(0)
         if isinstance(each.parser, Clocks | Dates):
             try:
-                _complete(each.parser, values, np.isfinite(values) & body.is_data)
+                # The time within a step may run for nearly a day before it starts again.
+                if isinstance(each.parser, Dates) or not (
+                    Role.STAMP in roles or each.column.heading.is_step_time
+                ):
+                    _complete(each.parser, values, np.isfinite(values) & body.is_data)
             except UserError as error:
                 if role is Role.STAMP:
                     continue

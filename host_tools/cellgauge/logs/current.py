@@ -10,7 +10,8 @@ from cellgauge.logs.log import Floats
 
 _AMPERE_HOUR = units.Unit("Ah", "charge")
 _MOST_UNSTATED_A, _MOST_UNSTATED_WHOLE_A, _MOST_A = 100, 20, 20_000
-_COUNTER_TOLERANCE = 0.1
+# As shares of all the charge that passed, and of the range that it covered.
+_COUNTER_TOLERANCE, _COUNTER_NOTED = 0.1, 0.03
 _PAUSE_OVER_USUAL_STEP, _SHORTEST_PAUSE_S = 5, 300
 _FLAG = "Give --positive-current charge or discharge."
 
@@ -160,7 +161,14 @@ def net_capacity(
 
     best = min((gains for way in ways for gains in _readings(way, expected_ah)), key=error_ah)
     if error_ah(best) <= _COUNTER_TOLERANCE * passed_ah:
-        return np.round(np.cumsum(best), 12) + 0.0
+        net_ah = np.cumsum(best).round(12)
+        if error_ah(best) > _COUNTER_NOTED * np.ptp(net_ah):
+            notes.append(
+                "The sum of the logged current strays up to "
+                f"{error_ah(best):.2g} Ah from the file's counter. "
+                "A fit goes by the counter; an estimator sees only the current."
+            )
+        return net_ah
     notes.append(
         f"Left out {ways[0][0].column}, which does not follow the current. "
         "If it counts charge, check the units of time and current."

@@ -117,6 +117,10 @@ class Heading:
     # What stands where a unit would, if it is none that we know.
     odd_unit: str = ""
 
+    @property
+    def is_step_time(self) -> bool:
+        return self.role is Role.TIME and self.rank == WEAK and bool(self.name)
+
 
 def squashed(text: str) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", text).casefold()))

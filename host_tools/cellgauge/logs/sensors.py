@@ -35,20 +35,20 @@ def _in_celsius(probe: Series) -> Series:
 
 
 def drop_unused_channels(columns: Columns, is_standard: bool, notes: list[str]) -> None:
-    dead = []
+    dead: list[Series] = []
     for role in (*_OPTIONAL, Role.CELL):
-        kept = []
+        kept: list[Series] = []
         for each in columns.series[role]:
             if role.quantity == "temperature":
                 # A chamber may well be at 0 °C, and one probe alone in the standard's format is meant.
                 is_meant = role is Role.AMBIENT or (is_standard and len(columns.series[role]) == 1)
                 all_zero = not is_meant and not each.values.any()
                 each = _in_celsius(each)
-                unused = all_zero or np.isnan(each.values).all()
+                unused = all_zero or bool(np.isnan(each.values).all())
             elif role is Role.CELL and not is_standard:
                 unused = not (np.abs(each.in_unit(units.VOLT)) > _LEAST_USUAL_V).any()
             else:
-                unused = np.isnan(each.values).all()
+                unused = bool(np.isnan(each.values).all())
             (dead if unused else kept).append(each)
         columns.series[role] = kept
     if dead:

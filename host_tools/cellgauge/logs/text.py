@@ -18,6 +18,7 @@ _SAMPLE_BYTES = 1 << 16
 _LINES_JUDGED = 40
 _ESTIMATE_MARGIN = 0.9
 _CONTROLS = re.compile("[\x01-\x08\x0e-\x19\x1c-\x1f]")
+_WHOLLY_QUOTED = re.compile(r'"((?:[^"]|"")*+)"\n?')
 # Between spaces, a unit stays with its name and a time with its date.
 _SPACED_FIELD = re.compile(
     r'"[^"]*"|\d+[-/.]\d+[-/.]\d+ \d+:\S+(?: [AP]M)?|\S+(?: / \S+| \([^)]*\)| \[[^]]*\]| [AP]M\b)?'
@@ -41,6 +42,9 @@ def text_table(file: BinaryIO, size_bytes: int | None, encoding: str | None, hol
     table = Table([], iter(()), expected_rows)
     lines = _lines(io.TextIOWrapper(file, encoding, OR_WINDOWS_1252), table)
     head = list(islice(lines, HEAD_ROWS))
+    # A spreadsheet that did not know the separator saves each line as one quoted field.
+    if 2 * sum(_WHOLLY_QUOTED.fullmatch(line) is not None for line in head) > len(head):
+        head, lines = list(map(_unquoted, head)), map(_unquoted, lines)
     table.separator = _separator(head, holds_log)
     table.rest = _rows(chain(head, lines), table.separator)
     table.head = list(islice(table.rest, HEAD_ROWS))
@@ -72,6 +76,11 @@ def _lines(text: io.TextIOWrapper, table: Table) -> Iterator[str]:
                 block = [line.replace("\0", "").replace("\ufeff", "") for line in block]
             table.ends_in_mid_line = bool(block[-1]) and not block[-1].endswith("\n")
             yield from block
+
+
+def _unquoted(line: str) -> str:
+    found = _WHOLLY_QUOTED.fullmatch(line)
+    return found[1].replace('""', '"') + "\n" if found else line
 
 
 def _split(line: str, separator: str) -> list[str]:

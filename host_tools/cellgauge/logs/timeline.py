@@ -4,7 +4,7 @@ import numpy as np
 
 from cellgauge.logs import units
 from cellgauge.logs.columns import Columns, Series
-from cellgauge.logs.headings import BEST, WEAK, Role
+from cellgauge.logs.headings import BEST, Role
 from cellgauge.logs.log import Floats
 from cellgauge.logs.units import Unit
 
@@ -73,9 +73,9 @@ def _steps_joined(columns: Columns, time_s: Floats, stamp_s: Floats | None, note
         slack_s = 2 if (stamp_s % 60).any() else 120
         restarts = (step_s < 0) | (by_date_s - step_s > slack_s)
         step_s[restarts] = np.maximum(by_date_s[restarts], 0)
-    elif time.column.heading.rank == WEAK and time.column.heading.name:
+    elif time.column.heading.is_step_time:
         restarts = step_s < 0
-        step_s[restarts] = np.maximum(time.in_unit(units.SECOND)[restarts] - time.values.min(), 0)
+        step_s[restarts] = time_s[restarts] - time_s.min()
     else:
         return time_s
     notes.append(f"{time.column} starts again in {columns.some(restarts)}. The steps were joined.")

@@ -17,7 +17,7 @@ from cellgauge.watch import figures, home_assistant
 from cellgauge.watch.broker import PASSWORD_VARIABLE, Broker
 from cellgauge.watch.status import Status
 
-_KEEPALIVE_S = 30
+_KEEPALIVE_S = 15  # also how long a TLS handshake may take
 _ANSWER_S, _FAREWELL_S = 5.0, 2.0
 _RETRY_S = (1, 30)
 _LOGIN_REFUSED = ("Bad user name or password", "Not authorized")
@@ -58,9 +58,11 @@ class Publisher:
                 f"{broker}: its certificate is not trusted: {error.verify_message.rstrip('.')}. "
                 "Give its authority with --mqtt-ca, and use the name that is in it."
             ) from None
-        except (ssl.SSLError, ConnectionResetError):
-            raise UserError(f"{broker}: it does not speak TLS. Check the port, or use mqtt://.") from None
         except OSError as error:
+            if broker.tls and (
+                isinstance(error, ssl.SSLError | ConnectionResetError) or "handshake" in str(error)
+            ):
+                raise UserError(f"{broker}: it does not speak TLS. Check the port, or use mqtt://.") from None
             self._tell(f"Cannot reach the MQTT broker at {broker}: {error.strerror or error}. Trying again.")
             self._client.loop_start()
             return

@@ -57,6 +57,10 @@ LAYOUTS = {
             ",2,CC_Chg\n" * (t == 150) + f",,1,{clock(step_time(t))}.000,{v},{i * 1000},{stamp(t)}"
         ),
     ),
+    "neware with a tab in each field": table(
+        '"Cycle ID"\n,"\tStep ID"\n,,"\tTime(h:min:s.ms)","\tVoltage(V)","\tCurrent(mA)","\tRealtime"\n"\t1"',
+        lambda t, v, i, c: f',,"\t{clock(step_time(t))}.000","\t{v}","\t{i * 1000}","\t{stamp(t)}"',
+    ),
     "bitrode": table(
         "Exclude,Time(s),Loop,Loop,StepTime(s),Current(A),Voltage(V),Mode,Data,",
         lambda t, v, i, c: f"No,{t},1,1,{step_time(t)},{i},{v},{state(i, ['REST', 'CHRG', 'DCHG'])}, ,",

@@ -45,6 +45,11 @@ def test_a_repeated_time_stamp_keeps_both_rows(tmp_path):
     assert read(tmp_path, with_line(12, "270,3.8,-1.5,25")).time_s[9:11].tolist() == [270, 270]
 
 
+def test_a_step_of_nearly_a_day_is_not_taken_for_midnight(tmp_path):
+    log = read(tmp_path, table("Step Time,V,A", lambda t, v, i, c: f"{clock(t % 1200 * 70)},{v},{i}"))
+    assert log.time_s[-1] == 70 * (1770 - 30)
+
+
 def both_ways_unsigned(t, v, i, c):
     return f"{t},{3.4 + abs(t - 900) / 1500:.3f},1.5"
 
@@ -62,6 +67,7 @@ def both_ways_unsigned(t, v, i, c):
         (PLAIN.partition("\n")[2], "no headings.*--column time=1"),
         (table("t,V,Power (W),T"), "line 1: no current among.*'Power \\(W\\)'.*--column current="),
         (table("t,Voltage,Voltage,A"), "line 1: .*could each be the voltage"),
+        (table("Time (h:mm:ss),V,A,T"), "line 2: .*holds plain numbers"),
         (table("t,V,Current (mA/g),T"), "no unit of current"),
         (with_line(12, "300,about 3.8,-1.5,25"), "line 12: cannot read 'about 3.8' under 'Voltage \\(V\\)'"),
         (with_line(12, "300,3,8,-1,5,25"), "line 12: 6 fields stand under 4 headings"),

@@ -49,6 +49,10 @@ def test_cells_and_live_probes_are_kept_and_dead_ones_are_not(exports):
     assert nested.temperature_c[0] == 26.61 and nested.cell_voltage_v is None
 
 
+def test_sparse_logging_is_pointed_out(exports):
+    assert "strays up to" in read_log(exports / "arbin_calce_cs2_35.xlsx").notes[-1]
+
+
 def test_the_voltage_shows_the_sign_of_every_measured_log(measured):
     paths = sorted(measured.glob("*/*/*.bdf.csv"))
     assert paths

@@ -30,6 +30,7 @@ VARIANTS = {
     "old Mac": PLAIN.replace("\n", "\r"),
     "no last line end": PLAIN.strip(),
     "blank rows": PLAIN.replace("\n", "\r\n\r\n") + ",,,\n \n",
+    "lines in quotes": "".join(f'"{line}"\n' for line in PLAIN.splitlines()),
     "tabs": PLAIN.replace(",", "\t"),
     "bars": PLAIN.replace(",", " | "),
     "spaces": PLAIN.replace(",", "   "),

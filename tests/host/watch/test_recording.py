@@ -7,9 +7,10 @@ import pytest
 from cellgauge.device import Frame
 from cellgauge.errors import UserError
 from cellgauge.logs import read_log
-from cellgauge.watch.recording import Recorder
+from cellgauge.watch.recording import CELL_COLUMNS, PACK_COLUMNS, Recorder
 from cellgauge.watch.watcher import Watcher
 from support.frames import csv_rows, frame, info
+from support.manual import check_table
 
 
 def record(path, *items, overwrite=False):
@@ -82,3 +83,15 @@ def test_another_number_of_cells_goes_to_a_new_file(tmp_path):
 def test_a_full_disk_is_a_clear_error():
     with pytest.raises(UserError, match="No space left"):
         record(Path("/dev/full"), info(), frame(0), overwrite=True)
+
+
+def test_the_manual_lists_the_columns():
+    rows = [(f"`{each.label}`", each.meaning) for each in PACK_COLUMNS]
+    rows += [(f"`Cell N {each.label}`", each.meaning) for each in CELL_COLUMNS]
+    check_table("watching.md", "recording", ("Column", "Meaning"), rows)
+
+
+def test_a_faults_bit_never_moves(tmp_path):
+    names = "overvoltage", "too_hot", "open_wire", "firmware_failed", "from_newer_firmware"
+    rows = csv_rows(record(tmp_path / "rec.csv", info(), *(frame(faults=(name,)) for name in names)))
+    assert [int(row["Faults / 1"]).bit_length() - 1 for row in rows] == [0, 4, 15, 27, 30]

@@ -67,7 +67,7 @@ def _lanes(run: Run) -> Lanes:
             ):
                 lanes[name, _OTHER].append((first, end))
     for row in run.restarts:
-        lanes["restart", _OTHER].append((row - 1, row))
+        lanes["restart", _OTHER].append((int(row) - 1, int(row)))
     return lanes
 
 
