@@ -64,6 +64,10 @@ def build_estimator(config: "dict[str, Any]") -> "Estimator | None":
 
 def build_loop() -> "Loop | None":
     """None if the board is to stay stopped. What no part keeps of the configuration is freed on return."""
+    from bms.heap import Heap, unload
+
+    heap = Heap(gc.collect)
+
     from bms.safety.switches import open_switches
     from bms.storage.files import Files
 
@@ -73,19 +77,21 @@ def build_loop() -> "Loop | None":
         print("cellgauge is stopped, with its switches open. `cellgauge resume` starts it.")
         return None
     estimator = build_estimator(config)
+    # One at a time, so that what stays is packed together and the rest of the heap is in one piece.
+    for module in ("sensors", "safety.protection", "balancing", "tracker", "link.telemetry", "loop"):
+        __import__("bms." + module)
+        heap.collect()
 
-    from bms.heap import unload
     from bms.link.port import Port
     from bms.loop import Loop
     from bms.sensors import Sensors
 
-    gc.collect()
     clock: Any = time
     sensors = Sensors(config, open_spi(config["spi"]), open_i2c(config["i2c"]), output_pin, clock)
     readable, writable = watch(sys.stdin, select.POLLIN), watch(sys.stdout, select.POLLOUT)
     port = Port(sys.stdin.buffer, readable, sys.stdout.buffer, writable)
-    loop = Loop(config, sensors, estimator, output_pin, port, files, clock, gc.collect)
-    gc.collect()
+    loop = Loop(config, sensors, estimator, output_pin, port, files, clock, heap)
+    heap.collect()
 
     from bms.storage.restore import restore
 

@@ -1,10 +1,46 @@
-"""Code on a board lives in the heap. What is seldom needed is imported where it is used, then unloaded."""
+"""Looks after the heap, which on a board also holds the code."""
 
 import sys
 
+from micropython import const
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+_HOLE_BYTES = const(4096)
+# By then the estimator has started and the state is saved, so all that lasts has found its place.
+_SETTLED_AT_REPORT = const(2)
+# For what nothing announces, such as the errors of a failing bus.
+_MOST_REPORTS_UNCOLLECTED = const(20)
+
+
+class Heap:
+    """Collects when there is garbage and time, and keeps a hole at the bottom. Build it first of all.
+
+    MicroPython takes a large function's frame from the heap at each call, searching from the bottom.
+    With no room there it would walk past all the code, some thirty times a second.
+    """
+
+    def __init__(self, collect: "Callable[[], object]") -> None:
+        self._collect = collect
+        self.collect()
+        self._hole: bytearray | None = bytearray(_HOLE_BYTES)
+
+    def collect(self) -> None:
+        # Whoever leaves garbage sets this.
+        self.wanted = False
+        self._collect()
+
+    def review(self, report: int) -> None:
+        if report == _SETTLED_AT_REPORT:
+            self._hole, self.wanted = None, True
+        elif not report % _MOST_REPORTS_UNCOLLECTED:
+            self.wanted = True
+
 
 def unload(*names: str) -> None:
-    """The next collection frees these modules, once nothing else refers to them."""
+    """For code that is seldom needed. The next collection frees it, once nothing else refers to it."""
     for name in names:
         if sys.modules.pop(name, None):
             package, _, module = name.rpartition(".")

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
     from bms.drivers.ports import Pin
     from bms.estimation.base import Estimator
+    from bms.heap import Heap
     from bms.link.hil import Hil
     from bms.link.port import Port
     from bms.sensors import Sensors
@@ -38,15 +39,16 @@ class Loop:
         port: "Port",
         files: "Files",
         clock: "Any",
-        collect: "Callable[[], Any]",
+        heap: "Heap",
     ) -> None:
         self._clock, self._files = clock, files
         self._stopped = False
+        self.heap: Heap = heap
         self.sensors: Sensors = sensors
         self.readings: Any = sensors.readings
         self.protection: Protection = Protection(config, sensors, output_pin)
         self.balancer: Balancer = Balancer(config, sensors, clock, self.protection)
-        self.pacer: Pacer = Pacer(config, clock, self.protect, self._fail, collect)
+        self.pacer: Pacer = Pacer(config, clock, self.protect, self._fail)
         self.meter: Meter = Meter()
         self.telemetry: Telemetry = Telemetry(self, config["cells"], len(self.readings.probe_cdegc))
         self.outbox: Outbox = Outbox(port, self.telemetry.longest_bytes)
@@ -79,21 +81,26 @@ class Loop:
     def step(self) -> None:
         pacer = self.pacer
         pacer.beat()
-        reporting = pacer.report_due
-        if reporting:
+        if pacer.report_due:
             self.tracker.step()
             self.balancer.plan(None if self.hil else self.tracker.estimator)
             self.telemetry.write_frame()
             self.keeper.review()
             self.commands.tidy()
+            self.heap.review(pacer.reports)
             pacer.end_report()
-        if self.keeper.saving and (pacer.always_reports or not reporting) and self._may_stall():
+            if not pacer.always_reports:
+                return  # a period has time for one long job
+        if self.keeper.saving and self._may_stall():
             self.keeper.save_some()
+        elif self.heap.wanted:
+            self.heap.collect()
 
     def run(self, timer: "Any", make_watchdog: "Any") -> None:
         """Returns once it has been stopped. However it ends, the switches are open and nothing bleeds."""
         pacer, console, clock = self.pacer, self.console, self._clock
         try:
+            self.heap.collect()
             pacer.start(timer, make_watchdog)
             while not self._stopped:
                 self.step()

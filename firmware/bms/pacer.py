@@ -16,8 +16,6 @@ _WATCHDOG_SLACK_MS = const(900)
 _LONGEST_WATCHDOG_MS = const(8388)
 # Work that takes longer than this has hung, and is left to the watchdog.
 _LONGEST_COVER_MS = const(30_000)
-# In fixed point only saves, commands and bus errors leave garbage. The first two ask for a collection.
-_REPORTS_PER_FIXED_COLLECTION = const(20)
 
 
 class Pacer:
@@ -27,7 +25,6 @@ class Pacer:
         clock: "Any",
         protect: "Callable[[], None]",
         on_failure: "Callable[[BaseException], None]",
-        collect: "Callable[[], Any]",
     ) -> None:
         pace = config.get("loop", {})
         self.period_ms: int = pace.get("sample_ms", 100)
@@ -37,13 +34,10 @@ class Pacer:
         self.due_ms = 0
         self.report_due = False
         self.reports = 0
-        self.collect_soon = False
         # The most that a period has begun after its time.
         self.latest_ms = 0
-        self._clock, self._protect, self._on_failure, self._collect = clock, protect, on_failure, collect
+        self._clock, self._protect, self._on_failure = clock, protect, on_failure
         self._periods_until_report = 1
-        is_fixed = config["estimator"]["backend"] == "fixed"
-        self._reports_per_collection = _REPORTS_PER_FIXED_COLLECTION if is_fixed else 1
         self._cover_ms = 0
         self._failure: BaseException | None = None
 
@@ -52,7 +46,6 @@ class Pacer:
         timeout_ms = self.period_ms + _WATCHDOG_SLACK_MS
         if timeout_ms <= _LONGEST_WATCHDOG_MS:
             self.feed_watchdog = make_watchdog(timeout=timeout_ms).feed
-        self._collect()
         self.due_ms = self._clock.ticks_ms()
         self._timer = timer  # a timer that nothing refers to is collected, and stops
         timer.init(period=self.period_ms, callback=self._on_timer)
@@ -77,9 +70,6 @@ class Pacer:
         while self._periods_until_report * 2 < self._periods_per_report:
             self._periods_until_report += self._periods_per_report
         self.report_due = False
-        if self.collect_soon or not self.reports % self._reports_per_collection:
-            self.collect_soon = False
-            self._collect()
         self.reports += 1
 
     def __enter__(self) -> None:

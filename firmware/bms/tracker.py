@@ -73,6 +73,8 @@ class Tracker:
         if not self.fresh:
             return
         self._fill_sample()
+        if self._method["backend"] != "fixed":
+            bms.heap.wanted = True  # every float is on the heap
         estimator = self.estimator
         if estimator is None:
             self._start()
@@ -120,7 +122,7 @@ class Tracker:
 
     def _start(self) -> None:
         self.estimator = self.pack = None
-        self._bms.pacer.collect_soon = True
+        self._bms.heap.wanted = True
         try:
             with self._bms.pacer:
                 estimator = self._built = self._built or self.make_estimator(self._cells)

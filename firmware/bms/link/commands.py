@@ -37,7 +37,7 @@ class Commands:
 
     def run(self, command: str, arguments: "Arguments") -> "Iterable[str]":
         bms = self._bms
-        bms.pacer.collect_soon = True
+        bms.heap.wanted = True
         if command == "info":
             return (self._info,)
         if command == "update":
@@ -65,4 +65,4 @@ class Commands:
             if not self._reports_until_unload:
                 unload("bms.link.service", "bms.link.hil", "bms.link.arguments", "bms.link.fields")
                 unload("bms.safety.diagnosis")
-                self._bms.pacer.collect_soon = True
+                self._bms.heap.wanted = True

@@ -92,7 +92,7 @@ class Keeper:
                 self.note("The state could not be saved: %r. Is the flash full?" % error)
             self.failing = self.wanted = True
         self.saving = None
-        self._bms.pacer.collect_soon = True
+        self._bms.heap.wanted = True
 
     def save_now(self, running: bool, feed_watchdog: "Callable[[], None]") -> None:
         """All the steps of a save at once, for when the switches are open."""

@@ -81,7 +81,7 @@ def encode(record: Record, serial: int) -> "list[Any]":
     ]
     parts += [_integers(row) for row in record.latched + record.log]
     if memory:
-        parts.append(_integers([getattr(memory, name, 0) for name in SHARED]))
+        parts.append(_integers([getattr(memory, name) for name in SHARED]))
         parts += [getattr(memory, name) for name in PER_CELL]
     crc = 0
     for part in parts:
