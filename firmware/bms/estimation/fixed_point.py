@@ -62,16 +62,19 @@ def bit_length(value: int) -> int:
 
 
 def shifted(value: int, left: int) -> int:
-    """value * 2**left, rounded, for either sign of `left`."""
+    """value * 2**left, rounded, for `left` from -32 up."""
     if left >= 0:
         return value << left
-    return (value >> min(-1 - left, 31)) + 1 >> 1
+    return (value >> -1 - left) + 1 >> 1
 
 
 def ratio(top: int, bottom: int, shift: int) -> int:
-    """top / bottom * 2**shift, to 15 bits. `bottom` is positive, and both are below 2**30 in size."""
+    """top / bottom * 2**shift, to 15 bits.
+
+    `bottom` is positive, both are below 2**30 in size, and the shift is at least 14.
+    """
     up = 30 - bit_length(abs(top))
-    down = max(bit_length(bottom) - 15, 0)
+    down = bit_length(bottom >> 15)
     return shifted((top << up) // ((bottom >> down) + ((bottom << 1 >> down) & 1)), shift - up - down)
 
 

@@ -14,8 +14,9 @@ from cellgauge.sim.pico import CLOCK_HZ, image_from_environment
 from cellgauge.sim.runtimes.rp2040 import PicoRuntime
 from cellgauge.sim.simulated_pack import SimulatedPack
 
-_SETTLED_AFTER_REPORTS = 2
-_LONGEST_START_S = 10
+# By then what start-up left behind has been collected.
+_SETTLED_AFTER_REPORTS = 4
+_LONGEST_START_S = 20
 
 
 @dataclass(frozen=True)

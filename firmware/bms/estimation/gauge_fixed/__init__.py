@@ -50,7 +50,7 @@ class Filter(Estimator):
             stored.offset_ua,
             stored.offset_sigma_ua,
             stored.hysteresis_ppm,
-            getattr(stored, "load_ma", 0),
+            stored.load_ma,
         )
         starter.start(
             self._pack,

@@ -30,8 +30,8 @@ def correct(pack: ptr32, tables: ptr32, cell: ptr32, row: int, warmth: int) -> N
     since_mean = pack[at.NOW + at.NOW_MOVED] - mean[at.NOW_MOVED]
     soc = clamp(cell[SOC] - mul(since_mean, cell[WEAR], 28), -ONE_Q28, 2 * ONE_Q28)
     sigma = root(cell[at.SOC_VARIANCE], 23)  # Q28
-    ohmic, slow, past, quick_past = _load(pack, tables, cell, row, warmth, soc)
-    ocv, slope, bend = _secant(pack, tables, cell, row, warmth, soc, sigma)
+    ocv, slope, bend = _look_up(pack, tables, cell, row, warmth, soc, sigma)
+    ohmic, slow, past, quick_past = _load(pack)
 
     hysteresis = pack[at.READ + at.HYSTERESIS] >> 4
     load = ohmic + slow
@@ -75,42 +75,50 @@ def _square(volts: int, up: int) -> int:
     return units * units >> 2
 
 
-def _load(
-    pack: ptr32, tables: ptr32, cell: ptr32, row: int, warmth: int, soc: int
-) -> "tuple[int, int, int, int]":
-    """The voltages across R0 and the branches, then the sigma of the past in all and in the quick ones."""
-    mean = view(pack, at.MEAN)
-    lagging = mean[at.NOW_BRANCH + 2 * pack[at.LAG_BRANCH]]
-    surface = (soc >> 8) + mul(lag_per_current(pack, tables, row, warmth), lagging, 28)  # Q20
-    read(pack, tables, cell, row, warmth, clamp(surface, 0, 1 << 20) << 8, at.OHMIC, pack[at.COLUMN_WORDS])
-    slow, past, quick_past = 0, 0, 0
-    for number in range(pack[at.BRANCHES]):
-        branch = view(mean, at.NOW_BRANCH + 2 * number)
-        resistance = pack[at.READ + at.BRANCH + number]
-        slow += mul(resistance, branch[0], 28)
-        quick_past = past
-        past += mul(resistance, branch[1], 28)
-    ohmic = mul(pack[at.READ + at.OHMIC], mean[at.NOW_CURRENT], 28)
-    return bounded(ohmic), bounded(slow), max(past, 0), max(quick_past, 0)
-
-
-def _secant(
+def _look_up(
     pack: ptr32, tables: ptr32, cell: ptr32, row: int, warmth: int, soc: int, sigma: int
 ) -> "tuple[int, int, int]":
-    """The OCV, its slope across the SOC's uncertainty, and how far it bends from that line."""
-    ends = view(pack, at.VECTOR)
+    """The OCV, its slope across the SOC's uncertainty, and how far it bends from that line.
+
+    It leaves the other tables in READ: the resistances at the surface's SOC, and the rest at the cell's.
+    """
+    places = view(pack, at.VECTOR)
     inside = clamp(soc, 0, ONE_Q28)
     reach = scale(sigma, pack[at.SECANT_SIGMAS], 12) + pack[at.SECANT_LEAST]
     low, high = max(inside - reach, 0), min(inside + reach, ONE_Q28)
-    ends[0], ends[1], ends[2] = low, high, inside
-    # The last pass also leaves the hysteresis and the model's error in READ.
-    for end in range(3):
-        read(pack, tables, cell, row, warmth, ends[end], at.OCV, at.OHMIC if end == 2 else at.OCV + 1)
-        ends[end] = pack[at.READ + at.OCV]
-    slope = ratio(ends[1] - ends[0], high - low, 24)
-    bend = (ends[0] - ends[2] >> 4) + mul(slope, inside - low, 28)
+    lagging = view(pack, 2 * pack[at.LAG_BRANCH])[at.MEAN + at.NOW_BRANCH]
+    surface = (soc >> 8) + mul(lag_per_current(pack, tables, row, warmth), lagging, 28)  # Q20
+    places[0] = low
+    places[1] = high
+    places[2] = inside
+    places[3] = clamp(surface, 0, 1 << 20) << 8
+    # One loop, so that a board holds the code that reads the tables only once.
+    first, end = at.OCV, at.OCV + 1
+    for place in range(4):
+        if place == 2:
+            end = at.OHMIC
+        elif place == 3:
+            first, end = at.OHMIC, pack[at.COLUMN_WORDS]
+        read(pack, tables, cell, row, warmth, places[place], first, end)
+        places[place] = pack[at.READ + at.OCV]
+    slope = ratio(places[1] - places[0], high - low, 24)
+    bend = (places[0] - places[2] >> 4) + mul(slope, inside - low, 28)
     slope = max(slope, pack[at.SLOPE_LEAST])
-    return (ends[2] + 8 >> 4) + mul(slope, soc - inside, 28), slope, bend
+    return (places[2] + 8 >> 4) + mul(slope, soc - inside, 28), slope, bend
+
+
+def _load(pack: ptr32) -> "tuple[int, int, int, int]":
+    """The voltages across R0 and the branches, then the sigma of the past in all and in the quick ones."""
+    branch = view(pack, at.MEAN + at.NOW_BRANCH)
+    slow, past, quick_past = 0, 0, 0
+    for table in range(at.BRANCH, pack[at.COLUMN_WORDS]):
+        resistance = pack[at.READ + table]
+        slow += mul(resistance, branch[0], 28)
+        quick_past = past
+        past += mul(resistance, branch[1], 28)
+        branch = view(branch, 2)
+    ohmic = mul(pack[at.READ + at.OHMIC], pack[at.MEAN + at.NOW_CURRENT], 28)
+    return bounded(ohmic), bounded(slow), max(past, 0), max(quick_past, 0)
 
 
 def _excess(pack: ptr32, misfit_2: int, allowed: int) -> int:

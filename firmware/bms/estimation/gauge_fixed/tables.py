@@ -33,11 +33,12 @@ def read(
     cell[at.COLUMN] = column
     along = mul(soc - points[2 * column], points[2 * column + 1], 28)
     step = pack[at.COLUMN_WORDS]
-    colder = view(tables, row * pack[at.ROW_WORDS] + column * step)
-    warmer = view(colder, pack[at.ROW_WORDS])
+    colder = view(tables, row * pack[at.ROW_WORDS] + column * step + first)
     for table in range(first, end):
-        cold = _between(colder[table], colder[table + step], along)
-        pack[at.READ + table] = _between(cold, _between(warmer[table], warmer[table + step], along), warmth)
+        cold = _between(colder[0], colder[step], along)
+        warmer = view(colder, pack[at.ROW_WORDS])
+        pack[at.READ + table] = _between(cold, _between(warmer[0], warmer[step], along), warmth)
+        colder = view(colder, 1)
 
 
 def soc_at(pack: ptr32, tables: ptr32, row: int, warmth: int, ocv: int) -> int:

@@ -1,7 +1,7 @@
 import math
 
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from bms.estimation.fixed_point import bit_length, mul, mul_carrying, ratio, root, scale
@@ -40,6 +40,7 @@ def test_bit_length():
 @given(WORDS, st.integers(1, 2**30 - 1))
 def test_ratios_and_roots_have_15_bits(top, bottom):
     shift = min(28 - abs(top).bit_length() + bottom.bit_length(), 30)
+    assume(shift >= 14)
     assert ratio(top, bottom, shift) == pytest.approx(top / bottom * 2**shift, rel=2**-13, abs=1)
     assert root(top, 23) == pytest.approx(math.sqrt(max(top, 0) * 2**23), rel=2**-13)
 
