@@ -9,7 +9,7 @@ from cellgauge.cells.profile import load_profile
 from cellgauge.estimators import METHODS
 from cellgauge.reproduce.soak import soak, week
 
-CELL, STEP_S = "xia-2017", 1.0
+CELL, STEP_S = "xia-2017", 5.0
 
 
 def main(names: list[str]) -> int:

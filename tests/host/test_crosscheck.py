@@ -58,6 +58,24 @@ def test_fails_when_the_covariance_is_not_predicted(crosscheck, monkeypatch, cap
     assert "FAIL" in capsys.readouterr().out
 
 
+def test_a_tuning_reaches_the_board_and_the_reference(crosscheck):
+    assert (
+        crosscheck(
+            "--estimator",
+            "ekf",
+            "--runtime",
+            "cpython",
+            "--samples",
+            "30",
+            "--r",
+            "0.5",
+            "--initial-soc",
+            "0.5",
+        )
+        == 0
+    )
+
+
 def test_fails_when_a_sign_is_wrong_in_the_files_on_the_board(crosscheck, monkeypatch, tmp_path):
     broken = shutil.copytree(FIRMWARE_DIR, tmp_path / "firmware")
     source = broken / "bms/estimation/dekf.py"

@@ -24,6 +24,7 @@ class IdentifyingFilter(BranchFilter):
         self._settings = self.model["identification"]
         self._waiting_ms = self._settings["delay_ms"]
         self._fit: LeastSquares | None = None
+        self._doubt = np.zeros(self.cells)
         self._keep(step)
 
     def _advance(self, step: Step) -> None:
@@ -32,6 +33,7 @@ class IdentifyingFilter(BranchFilter):
             self._follow_tables(step)
         elif step.teaches and self._under_load(step):
             self._identify(self._fit, step)
+            self._reopen()
         self._relax(step, self.rp_ohm.reshape((1, self.cells)), self.tau_s.reshape((1, self.cells)))
         self._correct(step)
         self._keep(step)
@@ -74,3 +76,13 @@ class IdentifyingFilter(BranchFilter):
         self.tau_s = -1.0 / np.log(1.0 - settled)
         self.r0_ohm = np.clip(fit.estimate[1] / (1.0 - settled), least_ohm, most_ohm)
         self.rp_ohm = np.clip(fit.estimate[2] / settled - self.r0_ohm, least_ohm, most_ohm)
+
+    def _reopen(self) -> None:
+        """If the profile's R0 proves far too low, so was the SOC that it gave: let that move again."""
+        settings = self._settings
+        excess_ohm = self.r0_ohm - self.circuit.r0_ohm * settings["doubt_from"]
+        sigma = np.clip(excess_ohm * settings["doubt_per_ohm"], 0.0, settings["doubt_most"])
+        doubt = np.maximum(sigma * sigma, self._doubt)
+        variances = self.covariance.rows[0]
+        variances[0] = variances[0] + (doubt - self._doubt)
+        self._doubt = doubt

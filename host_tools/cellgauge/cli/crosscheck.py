@@ -11,7 +11,6 @@ import argparse
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from cellgauge.cells.profile import CellProfile
 from cellgauge.cli.estimator_options import (
@@ -139,9 +138,8 @@ def _virtual_board(
     from cellgauge.sim.board import VirtualBoard
 
     runtime, tuning = arguments.runtime, tuning_of(arguments).given()
-    settings: dict[str, Any] = {"estimator": choice.name, "backend": choice.backend} | (
-        {"tuning": tuning} if tuning else {}
+    setup = make_setup(
+        "pico", profile, series=cells, estimator=choice.name, backend=choice.backend, tuning=tuning
     )
-    setup = make_setup("pico", profile, series=cells, **settings)
     with VirtualBoard(setup, runtime=runtime, bare=True) as board:
         yield Client(board.port(), _VIRTUAL_TIMEOUT_S, f"the {runtime} board")

@@ -83,6 +83,10 @@ def ffrls_ekf(profile: CellProfile, tuning: Tuning) -> Model:
             "rest_a": _REST_C * profile.capacity_ah,
             "spread": 1.0,
             "noise_v": 0.03,
+            # Beyond this many times the profile's R0, the excess at 1 C counts as SOC, at 1 V for all of it.
+            "doubt_from": 2.0,
+            "doubt_per_ohm": profile.capacity_ah,
+            "doubt_most": _UNKNOWN_SOC**0.5,
             "settled": (-np.expm1(-1 / np.array([600, 1]))).tolist(),
             "resistance_ohm": [float(total_ohm.min()) / 50, float(np.median(total_ohm)) * 20],
         },
@@ -100,7 +104,7 @@ def dekf(profile: CellProfile, tuning: Tuning) -> Model:
     return _common(profile, tuning, [_UNKNOWN_SOC] + [1e-4] * 3, q, _VOLTAGE_NOISE) | {
         "circuit": circuit.packed(circuit.hysteresis_v),
         "hysteresis_rate": profile.hysteresis_rate,
-        "ratio": {"p0": 0.1**2, "q": 1e-7, "r": 1e-2, "least": 0.3, "most": 5.0},
+        "ratio": {"p0": 0.1**2, "q": 1e-7, "r": 1e-3, "least": 0.3, "most": 5.0},
         "wear_resistance": wear.resistance_ratio,
         "wear_capacity": wear.capacity_ratio,
     }

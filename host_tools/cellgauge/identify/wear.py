@@ -9,12 +9,12 @@ from scipy.signal import find_peaks
 
 from cellgauge.cells.profile import CellProfile, Wear
 from cellgauge.errors import UserError
-from cellgauge.logs import Log
-from cellgauge.samples import ROOM_TEMPERATURE_C, find_gaps
+from cellgauge.logs.log import Floats, Log
+from cellgauge.samples import ROOM_TEMPERATURE_C
 from cellgauge.tracking import charge_moved_ah
 
 # A full discharge starts above the OCV at the first of these, and ends below the OCV at the second.
-_FULL_SOC, _EMPTY_SOC = 0.85, 0.02
+_FULL_SOC, _EMPTY_SOC = 0.85, 0.04
 _LEAST_DEPTH = 0.4
 _LEAST_STEP_C = 0.2
 _LONGEST_STEP_S = 30
@@ -27,7 +27,7 @@ _POINTS = 6
 @dataclass(frozen=True)
 class Discharge:
     capacity_ah: float
-    # The voltage's steps over those that the profile's R0 would give.
+    # R0 over the profile's.
     resistance: float
 
 
@@ -35,31 +35,36 @@ def discharges(log: Log, profile: CellProfile) -> Iterator[Discharge]:
     """Those that run from full to empty and have a step in the current, which may be their start."""
     charge_ah, depth_ah = charge_moved_ah(log), _LEAST_DEPTH * profile.capacity_ah
     full_v, empty_v = profile.look_up(profile.ocv_v, [_FULL_SOC, _EMPTY_SOC])
-    temperature_c = np.broadcast_to(
-        ROOM_TEMPERATURE_C if log.temperature_c is None else log.temperature_c, charge_ah.shape
+    total_ohm = sum(
+        profile.look_up(table, 0.5) for table in (profile.r0_ohm, *(each.r_ohm for each in profile.branches))
     )
-    quick = (np.diff(log.time_s) <= _LONGEST_STEP_S) & ~find_gaps(log.time_s)[1:]
-    step_a = np.where(quick, np.diff(log.current_a), 0)
-    below_all = charge_ah.min() - 2 * depth_ah
-    peaks = find_peaks(np.pad(charge_ah, 1, constant_values=below_all), prominence=depth_ah, plateau_size=1)[
-        1
-    ]
-    tops = (peaks["left_edges"] - 1).tolist()
+    unloaded_v = log.voltage_v - total_ohm * log.current_a
+    padded_ah = np.pad(charge_ah, 1, constant_values=charge_ah.min() - 2 * depth_ah)
+    tops = (find_peaks(padded_ah, prominence=depth_ah, plateau_size=1)[1]["left_edges"] - 1).tolist()
     for first, end in zip(tops, [*tops[1:], len(charge_ah)], strict=True):
-        last = first + int(np.argmin(charge_ah[first:end]))
-        capacity_ah, rows = charge_ah[first] - charge_ah[last], slice(first, last)
-        if (
-            capacity_ah < depth_ah
-            or log.voltage_v[first] < full_v
-            or log.voltage_v[first : last + 1].min() > empty_v
-        ):
-            continue
-        soc = 1 + (charge_ah[rows] - charge_ah[first]) / capacity_ah
-        steps = (np.abs(step_a[rows]) > _LEAST_STEP_C * profile.capacity_ah) & (soc > _LOWEST_STEP_SOC)
-        if steps.any():
-            expected_v = step_a[rows] * profile.look_up(profile.r0_ohm, soc, temperature_c[rows])
-            step_v = np.diff(log.voltage_v[first : last + 1])
-            yield Discharge(float(capacity_ah), float(np.median(step_v[steps] / expected_v[steps])))
+        rows = slice(first, first + int(np.argmin(charge_ah[first:end])) + 1)
+        capacity_ah = float(np.ptp(charge_ah[rows]))
+        if capacity_ah > depth_ah and log.voltage_v[first] > full_v and unloaded_v[rows].min() < empty_v:
+            ratios = _step_ratios(log, rows, 1 + (charge_ah[rows] - charge_ah[first]) / capacity_ah, profile)
+            if len(ratios):
+                yield Discharge(capacity_ah, float(np.median(ratios)))
+
+
+def _step_ratios(log: Log, rows: slice, soc: Floats, profile: CellProfile) -> Floats:
+    """R0 over the profile's, at each step in the current."""
+    step_s, step_a, step_v = (np.diff(column[rows]) for column in (log.time_s, log.current_a, log.voltage_v))
+    soc = soc[1:]
+    temperature_c = ROOM_TEMPERATURE_C if log.temperature_c is None else log.temperature_c[rows][1:]
+    # By the row after a step, the branches have begun to fill.
+    filled_ohm = sum(
+        profile.look_up(branch.r_ohm, soc, temperature_c) * -np.expm1(-step_s / branch.tau_s)
+        for branch in profile.branches
+    )
+    large = np.abs(step_a) > _LEAST_STEP_C * profile.capacity_ah
+    ratios = (step_v / np.where(large, step_a, 1) - filled_ohm) / profile.look_up(
+        profile.r0_ohm, soc, temperature_c
+    )
+    return ratios[large & (step_s <= _LONGEST_STEP_S) & (soc > _LOWEST_STEP_SOC)]
 
 
 def wear_curve(found: list[Discharge], source: str) -> Wear:

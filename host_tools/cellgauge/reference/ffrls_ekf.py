@@ -13,6 +13,7 @@ class FfrlsEkf(Ekf):
         super().begin(soc, reading)
         self.settings = self.model["identification"]
         self.elapsed_ms = 0
+        self.doubt = 0.0
         self.fit: LeastSquares | None = None
         self.rp_ohm, self.tau_s = self.circuit.r_ohm[0], self.circuit.tau_s[0]
         self.last = reading
@@ -31,6 +32,7 @@ class FfrlsEkf(Ekf):
                 self.fit = LeastSquares(first, self.settings["spread"] * first, self.settings["noise_v"])
         elif loaded and reading.teaches:
             self.identify(self.fit, reading)
+            self.reopen()
         return np.array([self.rp_ohm]), np.array([self.tau_s])
 
     def coefficients(self, dt_s: float) -> Floats:
@@ -52,6 +54,14 @@ class FfrlsEkf(Ekf):
         self.tau_s = -1 / np.log(decay)
         self.r0_ohm = np.clip(fit.estimate[1] / decay, *self.settings["resistance_ohm"])
         self.rp_ohm = np.clip(fit.estimate[2] / (1 - decay) - self.r0_ohm, *self.settings["resistance_ohm"])
+
+    def reopen(self) -> None:
+        """The SOC's variance is given the square of the largest doubt so far, once."""
+        excess_ohm = self.r0_ohm - self.settings["doubt_from"] * self.circuit.r0_ohm
+        doubt = min(self.settings["doubt_per_ohm"] * excess_ohm, self.settings["doubt_most"])
+        if doubt > self.doubt:
+            self.P[0, 0] += doubt**2 - self.doubt**2
+            self.doubt = doubt
 
     def inside(self) -> Inside:
         return super().inside() | {

@@ -175,7 +175,7 @@ def uio() -> CellProfile:
     bottom_v = (11.0 - straight_v[0]) * np.clip((0.1 - SOC) / 0.1, 0, 1) ** 3
     return _profile(
         "uio-lfp",
-        "The paper on an unknown-input observer for a 12 V, 40 Ah LiFePO4 battery: Table 1, for one of 4 cells.",
+        "The paper on an unknown-input observer for a 12 V, 40 Ah LiFePO4 battery: Table 1, over 4 cells.",
         "lfp",
         capacity_ah,
         (2.75, 3.65),
@@ -183,7 +183,7 @@ def uio() -> CellProfile:
         r0_ohm=8.9e-3 / cells,
         branches=[Branch(tau_s=0.8435, r_ohm=_table(24.1e-3 / cells))],
         chosen=[
-            "The OCV's level and the shape of its ends: the paper gives its slope (from C0), 13.9 V and 11 V.",
+            "The OCV's level and the shape of its ends: the paper gives its slope (by C0), 13.9 and 11 V.",
             "The upper limit of voltage.",
         ],
     )

@@ -9,7 +9,7 @@ from cellgauge.estimators.circuit import circuit_of
 from cellgauge.reproduce.case import Cases, Figure
 
 # The paper's R. Its one figure for Q, 0.039, has no unit: this one also lets the voltage lead.
-XU = Tuning(q=(1e-6, 1e-7, 1e-7, 1e-7), r=2.5e-5)
+XU = Tuning(p0=(0.01, 1e-6, 1e-6, 1e-6), q=(1e-6, 1e-7, 1e-7, 1e-7), r=2.5e-5)
 # Eq. 16 to 18.
 CIORTEA = Tuning(p0=(1, 0.01, 0.01), q=(1e-5, 1e-3, 1e-3), r=0.1)
 # As in Table A3, most of the noise is on u2, and next to none on the branches' parameters.
@@ -46,7 +46,7 @@ def xia(cases: Cases) -> Iterator[Figure]:
 
 
 def ciortea(cases: Cases) -> Iterator[Figure]:
-    """From a guess of 0.5. The paper's figure is for a full cell; from lower down it shows a lasting error."""
+    """From a guess of 0.5. The paper's figure is for a full cell; from lower down it too is far off."""
     for title, case in cases.items():
         paper = 3.0 if "full" in title else None
         yield Figure("ekf", f"largest error, {title}", paper, case.track("ekf", 0.5, CIORTEA).worst)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from bms.estimation.base import Memory, Sample, load
-from cellgauge.estimators import choose
+from cellgauge.estimators import METHODS, Tuning, choose
 from cellgauge.replay import firmware_samples, replay
 from cellgauge.samples import samples_from_log
 from support.cells import simple_profile
@@ -15,9 +15,9 @@ from support.drives import MODEL_BASED, PUBLISHED, drive
 PROFILE = simple_profile()
 
 
-def firmware(name, cells=1, profile=PROFILE):
+def firmware(name, cells=1, profile=PROFILE, **tuning):
     choice = choose(name)
-    return load(choice.module, choice.model(profile), cells)
+    return load(choice.module, choice.model(profile, Tuning(**tuning)), cells)
 
 
 def resting(cells=1, voltage_v=3.75):
@@ -59,13 +59,13 @@ def test_counts_a_current_too_small_for_a_32_bit_sum(name):
 
 @pytest.mark.parametrize("name", PUBLISHED)
 def test_a_bleeding_cell_loses_its_charge(name):
-    estimator, sample = firmware(name, cells=2), resting(cells=2)
+    # This voltage does not sag, so the filter is told to pay it no heed.
+    deaf = {"p0": (1e-12,)} if "p0" in METHODS[name].settings else {"pole": 1e-6} if name == "uio" else {}
+    estimator, sample = firmware(name, cells=2, **deaf), resting(cells=2)
     estimator.start(sample)
-    for _ in range(200):
-        estimator.update(sample)
     sample.bleed_ma[1] = 108
     estimator.update(sample)
-    assert estimator.soc_ppm[0] - estimator.soc_ppm[1] == pytest.approx(10, abs=4)
+    assert estimator.soc_ppm[0] - estimator.soc_ppm[1] == pytest.approx(10, abs=1)
 
 
 @pytest.mark.parametrize("name", PUBLISHED)
@@ -101,6 +101,7 @@ def test_recovers_from_a_stored_state_that_is_sure_and_wrong(name):
     estimator, sample, memory = firmware(name), resting(voltage_v=3.7475), Memory(1)
     memory.soc_ppm[0], memory.sigma_ppm[0] = 900_000, 1000
     estimator.start(sample, memory)
-    for _ in range(1500):
+    sample.dt_ms = 30_000
+    for _ in range(240):
         estimator.update(sample)
     assert estimator.soc_ppm[0] == pytest.approx(500_000, abs=30_000)

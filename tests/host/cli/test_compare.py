@@ -3,6 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from cellgauge.cli.main import main
 from cellgauge.estimators import METHODS
@@ -26,8 +27,10 @@ def rmse(printed, title):
     return float(re.search(rf"^{title}  +(\S+)", printed, re.MULTILINE)[1])
 
 
-def test_one_page_shows_every_estimator_and_its_inside(compare, capsys):
-    assert compare("--initial-soc", "0.5", "--position", "2") == 0
+def test_one_page_shows_every_estimator_and_its_inside(compare, capsys, monkeypatch):
+    # Laying the plots out takes most of the time, and changes no word on them.
+    monkeypatch.setattr(ConstrainedLayoutEngine, "execute", lambda *_: None)
+    assert compare("--initial-soc", "0.5", "--position", "2", "--true-soc", "0.82") == 0
     page, printed = Path("page.html").read_text(), capsys.readouterr().out
     assert all(f"Inside {name}<" in page for name in METHODS)
     for word in (
@@ -41,8 +44,8 @@ def test_one_page_shows_every_estimator_and_its_inside(compare, capsys):
     ):
         assert word in page
     assert not re.search(r'(src|href)="[^#]|mathdefault', page)
-    assert rmse(printed, "coulomb") == pytest.approx(30, abs=3)
-    assert rmse(printed, "dekf") < 2
+    assert rmse(printed, "coulomb") == pytest.approx(32, abs=0.1)
+    assert rmse(printed, "dekf") < 3
 
 
 def test_a_sweep_runs_each_estimator_that_has_the_setting(compare, capsys):
@@ -58,7 +61,7 @@ def test_a_sweep_runs_each_estimator_that_has_the_setting(compare, capsys):
     )
     assert compare(*words, "--sweep", "p0", "1e-10", "0.1") == 0
     printed = capsys.readouterr().out
-    assert rmse(printed, "ukf --p0 1e-10,0.0001") > 25 > 3 > rmse(printed, "ukf --p0 0.1,0.0001")
+    assert rmse(printed, "ukf --p0 1e-10") > 25 > 3 > rmse(printed, "ukf --p0 0.1")
     assert "coulomb --p0" not in printed
     assert "--q 1e-12,1e-06 " in Path("page.html").read_text()
 

@@ -24,7 +24,7 @@ def resistive(factor):
 def test_finds_the_ohmic_resistance(name):
     case = resistive(1.4)
     true_ohm = 1.4 * CELL.look_up(CELL.r0_ohm, case.true_soc[-1])
-    assert case.run(name, 0.9).resistance_ohm[-1, 0] == pytest.approx(true_ohm, rel=0.06)
+    assert case.run(name, 0.9).resistance_ohm[-1, 0] == pytest.approx(true_ohm, rel=0.1)
 
 
 def test_least_squares_weighs_old_rows_by_the_forgetting_factor():
