@@ -5,12 +5,15 @@ examples, is its help. It is imported only when asked for, which keeps start-up 
 """
 
 import argparse
+import glob
 import importlib
 import importlib.metadata
 import io
 import os
 import sys
+import textwrap
 from collections.abc import Sequence
+from itertools import groupby
 from typing import NoReturn
 
 from cellgauge.errors import UserError, suggestion
@@ -54,19 +57,38 @@ class _Parser(argparse.ArgumentParser):
         raise UserError(f"{message}. See `{self.prog} --help`.")
 
 
+class _Layout(argparse.HelpFormatter):
+    """Fills paragraphs to the terminal's width, but leaves indented lines, such as examples, whole."""
+
+    def _fill_text(self, text: str, width: int, indent: str) -> str:
+        blocks = []
+        for is_prose, lines in groupby(text.strip().split("\n"), lambda line: line[:1].strip() != ""):
+            block = "\n".join(lines)
+            blocks.append(textwrap.fill(block, width, break_on_hyphens=False) if is_prose else block)
+        return "\n".join(blocks)
+
+
+def expand_patterns(words: Sequence[str]) -> list[str]:
+    """What a POSIX shell does with `logs/*.csv`, and those of Windows leave to the program."""
+
+    def matches(word: str) -> list[str]:
+        return sorted(glob.glob(word)) if "*" in word or "?" in word else []  # noqa: PTH207 (may be absolute)
+
+    return [name for word in words for name in matches(word) or [word]]
+
+
 def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
-    layout = argparse.RawDescriptionHelpFormatter
     parser = _Parser(
         prog="cellgauge",
         description="State of charge for every cell of a pack: the desktop side.",
         epilog=_EXAMPLES,
-        formatter_class=layout,
+        formatter_class=_Layout,
     )
     version = importlib.metadata.version("cellgauge")
     parser.add_argument("--version", action="version", version=f"cellgauge {version}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
     for name, summary in COMMANDS.items():
-        command = commands.add_parser(name, help=summary, formatter_class=layout)
+        command = commands.add_parser(name, help=summary, formatter_class=_Layout)
         if words and words[0] == name:
             module = importlib.import_module(f"cellgauge.cli.{name.replace('-', '_')}")
             command.description = module.__doc__
@@ -76,7 +98,9 @@ def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
 
 
 def main(words: Sequence[str] | None = None) -> int:
-    words = list(sys.argv[1:] if words is None else words) or ["--help"]
+    if words is None:
+        words = expand_patterns(sys.argv[1:]) if os.name == "nt" else sys.argv[1:]
+    words = list(words) or ["--help"]
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A pipe on Windows cannot encode every name and unit.
         sys.stdout.reconfigure(errors="backslashreplace")
