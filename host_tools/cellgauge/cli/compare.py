@@ -12,6 +12,7 @@ import argparse
 from pathlib import Path
 
 from cellgauge.cli.estimator_options import (
+    LOG_HELP,
     TUNING_OPTIONS,
     add_cell_options,
     add_start_options,
@@ -19,7 +20,9 @@ from cellgauge.cli.estimator_options import (
     fraction,
     group_profile,
     load_cell_log,
+    page_path,
     positive,
+    require_steps,
     tuning_of,
 )
 from cellgauge.cli.log_options import add_log_options
@@ -35,8 +38,8 @@ from cellgauge.progress import progress_bar
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("log", type=Path, metavar="LOG")
-    add("--out", required=True, type=Path, metavar="REPORT.html", help="the page to write")
+    add("log", type=Path, metavar="LOG", help=LOG_HELP)
+    add("--out", required=True, type=page_path, metavar="REPORT.html", help="the page to write")
     add_cell_options(parser)
     add("--estimator", action="append", metavar="E,...", help=f"some of {', '.join(METHODS)} (default: all)")
     add("--position", type=count, metavar="N", help="which cell of a pack's log, from 1 (default 1)")
@@ -70,11 +73,10 @@ def run(arguments: argparse.Namespace) -> int:
         for setting, tunings in (_sweep(words, tuning) for words in arguments.sweep)
         for name in _heeding(setting, names)
     ]
-    if arguments.out.is_dir():
-        raise UserError(f"{arguments.out}: this is a folder. Give --out a file, such as report.html.")
     refuse_to_overwrite(arguments.out, arguments.log, Path(arguments.cell))
     profile = group_profile(arguments)
     log = _chosen_cell(load_cell_log(arguments.log, arguments, profile), arguments.position)
+    require_steps(log)
     trial = Trial(log, profile, arguments.initial_soc, arguments.true_soc, arguments.true_capacity)
 
     passes = len(names) + sum(len(tunings) for _, _, tunings in plans)

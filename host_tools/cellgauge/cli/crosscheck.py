@@ -14,6 +14,7 @@ from pathlib import Path
 
 from cellgauge.cells.profile import CellProfile
 from cellgauge.cli.estimator_options import (
+    LOG_HELP,
     add_cell_options,
     add_estimator_options,
     add_start_options,
@@ -21,6 +22,7 @@ from cellgauge.cli.estimator_options import (
     group_profile,
     load_cell_log,
     positive,
+    require_steps,
     tuning_of,
 )
 from cellgauge.cli.log_options import add_log_options
@@ -41,7 +43,7 @@ _VIRTUAL_TIMEOUT_S = 300
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("log", type=Path, metavar="LOG")
+    parser.add_argument("log", type=Path, metavar="LOG", help=LOG_HELP)
     add_cell_options(parser)
     add_estimator_options(parser, "fixed or ulab")
     where = parser.add_mutually_exclusive_group()
@@ -66,9 +68,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     profile = group_profile(arguments)
-    samples = first_rows(
-        samples_from_log(load_cell_log(arguments.log, arguments, profile)), arguments.samples
-    )
+    log = load_cell_log(arguments.log, arguments, profile)
+    require_steps(log)
+    samples = first_rows(samples_from_log(log), arguments.samples)
     choice, firmware = _run_firmware(arguments, profile, samples)
     with progress_bar("numpy", len(samples)) as advance:
         reference = replay(

@@ -12,10 +12,14 @@ import numpy as np
 from cellgauge.cells.profile import CellProfile, load_profile
 from cellgauge.cli.log_options import load_log
 from cellgauge.documents import check_document
+from cellgauge.errors import UserError
 from cellgauge.estimators import DEFAULT_ESTIMATOR, METHODS, Tuning
 from cellgauge.logs import Log
 from cellgauge.replay import check_log
 from cellgauge.samples import ROOM_TEMPERATURE_C, find_gaps
+
+LOG_HELP = "a Battery Data Format CSV, or a cycler's export"
+_SURPRISING_V = 0.2
 
 
 def number(text: str) -> float:
@@ -52,6 +56,12 @@ def celsius(text: str) -> float:
     if not -60 <= number(text) <= 150:
         raise argparse.ArgumentTypeError(f"{text} should be in °C, from -60 to 150")
     return number(text)
+
+
+def page_path(text: str) -> Path:
+    if Path(text).is_dir() or Path(text).suffix.lower() not in (".html", ".htm"):
+        raise argparse.ArgumentTypeError(f"{text} should be an .html file")
+    return Path(text)
 
 
 def numbers(text: str) -> tuple[float, ...]:
@@ -116,6 +126,9 @@ def load_cell_log(path: Path, arguments: argparse.Namespace, profile: CellProfil
     if log.cell_voltage_v is None:
         log = replace(log, voltage_v=log.voltage_v / arguments.series)
     check_log(profile, log)
+    peak_v = np.quantile(log.voltage_v if log.cell_voltage_v is None else log.cell_voltage_v, 0.99)
+    if peak_v > profile.limits.voltage_max_v + _SURPRISING_V:
+        _note(log, f"it reaches {peak_v:.2f} V, far above {profile.name}'s limit. Is this the right --cell?")
     if log.temperature_c is None:
         if arguments.temperature is None:
             _note(
@@ -127,6 +140,13 @@ def load_cell_log(path: Path, arguments: argparse.Namespace, profile: CellProfil
         count_text = "a gap" if len(gaps) == 1 else f"{len(gaps)} gaps, the first"
         _note(log, f"{count_text} after {log.time_s[gaps[0] - 1]:.0f} s, taken as time with no current.")
     return log
+
+
+def require_steps(log: Log) -> None:
+    if log.time_s[-1] == log.time_s[0]:
+        raise UserError(
+            f"{log.name}: no time passes in it, so there is nothing to compare. Give a longer log."
+        )
 
 
 def _note(log: Log, text: str) -> None:

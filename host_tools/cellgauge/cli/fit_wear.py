@@ -10,7 +10,12 @@ import argparse
 from pathlib import Path
 
 from cellgauge.cells.profile import load_profile, save_profile
-from cellgauge.cli.estimator_options import add_cell_options, group_profile, load_cell_log
+from cellgauge.cli.estimator_options import (
+    LOG_HELP,
+    add_cell_options,
+    group_profile,
+    load_cell_log,
+)
 from cellgauge.cli.log_options import add_log_options
 from cellgauge.errors import UserError
 from cellgauge.identify.wear import discharges, wear_curve
@@ -18,7 +23,7 @@ from cellgauge.output import refuse_to_overwrite
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("logs", nargs="+", type=Path, metavar="LOG")
+    parser.add_argument("logs", nargs="+", type=Path, metavar="LOG", help=LOG_HELP)
     parser.add_argument("--out", required=True, type=Path, metavar="CELL.json", help="the profile to write")
     add_cell_options(parser)
     add_log_options(parser)

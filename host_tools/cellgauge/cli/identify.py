@@ -11,7 +11,7 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
-from cellgauge.cli.estimator_options import fraction, positive
+from cellgauge.cli.estimator_options import LOG_HELP, fraction, page_path, positive
 from cellgauge.cli.log_options import add_log_options, load_log
 from cellgauge.errors import UserError
 from cellgauge.identify import pulses
@@ -23,9 +23,9 @@ from cellgauge.progress import progress_bar
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("logs", nargs="+", type=Path, metavar="LOG")
+    add("logs", nargs="+", type=Path, metavar="LOG", help=LOG_HELP)
     add("--capacity", required=True, type=positive, metavar="AH", help="the cell's capacity")
-    add("--out", required=True, type=Path, metavar="REPORT.html", help="the page to write")
+    add("--out", required=True, type=page_path, metavar="REPORT.html", help="the page to write")
     add("--table", type=Path, metavar="PULSES.csv", help="also write a row for each pulse")
     add("--branches", type=int, choices=(1, 2, 3), default=2, help="RC branches (default 2)")
     add(

@@ -11,6 +11,7 @@ import argparse
 from pathlib import Path
 
 from cellgauge.cli.estimator_options import (
+    LOG_HELP,
     add_cell_options,
     add_estimator_options,
     add_start_options,
@@ -31,7 +32,7 @@ from cellgauge.samples import samples_from_log
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("logs", nargs="+", type=Path, metavar="LOG")
+    parser.add_argument("logs", nargs="+", type=Path, metavar="LOG", help=LOG_HELP)
     parser.add_argument("--out", required=True, type=Path, metavar="DIR", help="the folder for the results")
     add_cell_options(parser)
     add_estimator_options(parser, "fixed or ulab for the firmware's code, numpy for the reference")
@@ -58,7 +59,8 @@ def run(arguments: argparse.Namespace) -> int:
             columns |= _pack_columns(estimates, pack_estimates(samples, profile, estimates))
         write_columns(output, columns)
         soc = 100 * columns[labels.SOC]
-        print(f"{output}: {len(soc)} rows by {choice}, SOC from {soc[0]:.1f} % to {soc[-1]:.1f} %")
+        rows = "1 row" if len(soc) == 1 else f"{len(soc)} rows"
+        print(f"{output}: {rows} by {choice}, SOC from {soc[0]:.1f} % to {soc[-1]:.1f} %")
     return 0
 
 

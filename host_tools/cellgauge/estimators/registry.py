@@ -75,7 +75,11 @@ class Choice:
         method, tuning = METHODS[self.name], tuning or Tuning()
         for setting in tuning.given():
             if setting not in method.settings:
-                cure = f"It has: {', '.join(method.settings)}." if method.settings else "It has none."
+                cure = (
+                    f"It has: {', '.join(method.settings)}."
+                    if method.settings
+                    else "Leave it out, or choose a published method."
+                )
                 raise UserError(f"{self.name} has no setting {setting!r}. {cure}")
         return pkgutil.resolve_name(method.backends[self.backend].builder)(profile, tuning)
 

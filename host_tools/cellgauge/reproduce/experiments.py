@@ -9,7 +9,7 @@ from cellgauge.estimators.circuit import circuit_of
 from cellgauge.reproduce.case import Cases, Figure
 
 # The paper's R. Its one figure for Q, 0.039, has no unit: this one also lets the voltage lead.
-XU = Tuning(p0=(0.01, 1e-6, 1e-6, 1e-6), q=(1e-6, 1e-7, 1e-7, 1e-7), r=2.5e-5)
+XU = Tuning(p0=(0.01, 1e-6, 1e-6, 1e-6), q=(1e-6, 1e-8, 1e-8, 1e-8), r=2.5e-5)
 # Eq. 16 to 18.
 CIORTEA = Tuning(p0=(1, 0.01, 0.01), q=(1e-5, 1e-3, 1e-3), r=0.1)
 # As in Table A3, most of the noise is on u2, and next to none on the branches' parameters.

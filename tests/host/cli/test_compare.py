@@ -77,8 +77,8 @@ def test_a_sweep_runs_each_estimator_that_has_the_setting(compare, capsys):
         ("--sweep r 1,2", "Put spaces"),
         ("--sweep forgetting 0.99 2", "--sweep: forgetting"),
         ("--position 3", "no cell 3"),
-        ("--out log.csv", "one of the inputs"),
-        ("--out .", "is a folder"),
+        ("--out log.csv", "should be an .html file"),
+        ("--out .", "should be an .html file"),
     ],
 )
 def test_bad_input_writes_nothing(compare, capsys, words, message):
