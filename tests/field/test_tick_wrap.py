@@ -9,7 +9,7 @@ WRAP_US = 2**30 * 1000
 
 def eventful_run(first_tick_us):
     """Bleeding, a load, a limit's delay, a save and a command, each under way at about 5 s."""
-    with Rig(series=7, soc=0.9) as rig:
+    with Rig(series=7, balancing={"mode": "voltage"}) as rig:
         rig.runtime.first_tick_us = first_tick_us
         rig.pack.cells.set_soc([0.85] * 6 + [0.98])
         rig.pack.load_a = 0.05

@@ -13,8 +13,8 @@ def on_update(code):
     return replacing("bms/tracker.py", UPDATE, f"{UPDATE}; reports = bms.pacer.reports\n{' ' * 16}{code}")
 
 
-def bleeding_rig(**options):
-    rig = Rig(series=4, **options)
+def bleeding_rig():
+    rig = Rig(series=4, balancing={"mode": "voltage"})
     rig.pack.cells.set_soc([0.85, 0.85, 0.85, 0.98])
     started(rig).run_until(lambda: rig.bleeding, within_s=20)
     return rig
