@@ -15,13 +15,11 @@ import numpy as np
 
 from cellgauge.cli.log_options import add_log_options, load_log
 from cellgauge.errors import UserError
-from cellgauge.logs import Log, labels
+from cellgauge.logs import Log
 from cellgauge.logs.table import counted
-from cellgauge.logs.writer import log_columns, write_columns
+from cellgauge.logs.writer import log_columns, spare_recording, write_columns
 from cellgauge.output import refuse_to_overwrite
 from cellgauge.samples import find_gaps
-
-_LONGEST_HEADINGS = 1 << 16
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,20 +33,11 @@ def run(arguments: argparse.Namespace) -> int:
     if out.is_dir() or out.suffix.lower() != ".csv":
         raise UserError(f"{out}: the result is a .csv file. Give --out such a name.")
     refuse_to_overwrite(out, arguments.file)
-    if _is_recording(out):
-        raise UserError(f"{out}: this is a board's recording. Choose another --out.")
+    spare_recording(out)
     log = load_log(arguments.file, arguments)
     write_columns(out, log_columns(log))
     print(f"{out}: {_summary(log)}")
     return 0
-
-
-def _is_recording(path: Path) -> bool:
-    try:
-        with path.open("rb") as file:
-            return labels.RECORDING_VERSION.encode() in file.readline(_LONGEST_HEADINGS)
-    except OSError:
-        return False
 
 
 def _summary(log: Log) -> str:

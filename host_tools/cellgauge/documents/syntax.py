@@ -67,6 +67,9 @@ def parse(text: str, path: Path) -> Any:
     """By the name's ending, or where that is neither, by the first character."""
     suffix = path.suffix.lower()
     is_json = suffix == ".json" or (suffix != ".toml" and text.lstrip().startswith("{"))
+    if not is_json and suffix != ".toml" and "=" not in text:
+        raise UserError(f"{path}: this is no TOML or JSON file. Check which file goes with which option.")
+    text = text.rstrip()
     try:
         return json.loads(text, object_pairs_hook=_each_key_once) if is_json else tomllib.loads(text)
     except json.JSONDecodeError as error:
@@ -74,7 +77,7 @@ def parse(text: str, path: Path) -> Any:
         raise _refusal(path, text, error.lineno, error.colno, f"not JSON: {error.msg}", cure) from None
     except tomllib.TOMLDecodeError as error:
         problem, _, where = str(error).rpartition(" (at ")
-        lines = text.rstrip().split("\n")
+        lines = text.split("\n")
         line, column = map(int, re.findall(r"\d+", where) or (len(lines), 1))
         line = min(line, len(lines))
         twice = problem.startswith(("Cannot overwrite", "Cannot declare"))

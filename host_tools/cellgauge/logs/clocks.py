@@ -22,11 +22,18 @@ _TIME = (
 )
 _CLOCK = re.compile(rf"(?:(?P<days>\d+)(?:\s*d(?:ays?)?,?\s*|[.-](?=\d+:\d+:)))?{_TIME}", re.IGNORECASE)
 _DATE = (
-    r"(?:[a-z]{3,9},? )??(?P<date>\d{1,4}[-/.年 ]+(?:\d\d?|[a-z]{3,9})[-/.月, "
-    r"]+\d{1,4}|[a-z]{3,9}\.? \d\d?,? \d{4})日?"
+    r"(?:[a-z]{3,9},? )??(?P<date>\d{1,4}[-/.年 ]+(?:\d\d?|[a-z]{3,9})[-/.月, ]+\d{1,4}"
+    r"|[a-z]{3,9}\.? \d\d?,? \d{4})日?"
 )
 _ZONE = r"\s*(?:z|utc|gmt)?(?:(?P<east>[-+])(?P<zone_h>\d\d):?(?P<zone_min>\d\d)?)?"
 _STAMP = re.compile(rf"{_DATE}(?:[t_, ]+{_TIME}{_ZONE})?", re.IGNORECASE)
+# Rarer forms, and how `_STAMP` would have them: 20240304T120000, C's ctime, the time first, a zone's name.
+_REWRITES = (
+    (r"(20\d\d)([01]\d)([0-3]\d)[T_ -]?([0-2]\d)([0-5]\d)([0-5]\d)(\D.*)?", r"\1-\2-\3 \4:\5:\6\7"),
+    (r"\w{3} (\w{3}) +(\d\d?) ([\d:]+)(?: [A-Z]+)? (\d{4})", r"\1 \2 \4 \3"),
+    (r"(\d\d?:[\d:.]+(?: [AP]M)?),? (\d+[-/.]\d+[-/.]\d+)", r"\2 \1"),
+    (r"(.*[\dM]) [A-Z]{2,3}T", r"\1"),
+)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _NO_DAY = 0
 
@@ -36,7 +43,14 @@ def is_clock(text: str) -> bool:
 
 
 def is_date(text: str) -> bool:
-    return _STAMP.fullmatch(plain(text)) is not None
+    return _stamp(text) is not None
+
+
+def _stamp(text: str) -> re.Match[str] | None:
+    if found := _STAMP.fullmatch(text) or _STAMP.fullmatch(text := plain(text)):
+        return found
+    rewritten = (found.expand(form) for pattern, form in _REWRITES if (found := re.fullmatch(pattern, text)))
+    return _STAMP.fullmatch(next(rewritten, ""))
 
 
 def _seconds(found: re.Match[str], first_part_s: float = 3600) -> float:
@@ -125,7 +139,7 @@ class Dates:
         return np.fromiter(map(self._one, texts), float, len(texts))
 
     def _one(self, text: str) -> float:
-        found = _STAMP.fullmatch(text) or _STAMP.fullmatch(plain(text))
+        found = _stamp(text)
         days = _days(found["date"]) if found else (_NO_DAY, _NO_DAY)
         self._days.extend(days)
         if found is None or not any(days):

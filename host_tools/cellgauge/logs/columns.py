@@ -12,14 +12,14 @@ from cellgauge.errors import UserError
 from cellgauge.logs import labels
 from cellgauge.logs.body import BodyReader, Parser, Wanted
 from cellgauge.logs.clocks import Clocks, Dates, is_clock, is_date
-from cellgauge.logs.headings import BEST, Role
+from cellgauge.logs.headings import BEST, GUESSED, Role
 from cellgauge.logs.hints import Hints
 from cellgauge.logs.layout import Column, Layout
 from cellgauge.logs.log import Floats
 from cellgauge.logs.numbers import Numbers, decimal_mark, is_left_out, typed_unit
 from cellgauge.logs.sign import Directions
-from cellgauge.logs.table import Table, counted, is_data
-from cellgauge.logs.units import SECOND, Unit
+from cellgauge.logs.table import Table, counted, is_data, is_value
+from cellgauge.logs.units import SECOND, Unit, symbols
 
 _ROWS_SAMPLED = 40
 
@@ -112,27 +112,32 @@ class _Styles:
     def time(self, column: Column) -> Parser:
         if self.most_are(column, is_date):
             return Dates(self._hints.date_order)
+        if not self.most_are(column, is_clock):
+            self._check_plain_time(column)
+            return self.numbers(column, "time")
         try:
-            if not self.most_are(column, is_clock):
-                if (
-                    re.search(r"[hm]:[ms]", column.heading.text.lower())
-                    and "time" not in self._hints.unit
-                    and self._rows
-                ):
-                    raise UserError(
-                        f"{column} holds plain numbers. Give --unit time=UNIT: a spreadsheet's is d."
-                    )
-                return self.numbers(column, "time")
             return Clocks(self.sample(column), column.heading.unit)
         except UserError as error:
             raise self._table.refusal(self._rows[0][0], str(error)) from None
+
+    def _check_plain_time(self, column: Column) -> None:
+        heading = column.heading
+        is_odd = heading.odd_unit and heading.role is not Role.STAMP
+        if "time" in self._hints.unit or not self.most_are(column, is_value):
+            return
+        if is_odd or re.search(r"[hm]:[ms]", heading.text.lower()):
+            raise self._table.refusal(
+                self._rows[0][0],
+                f"{column} holds plain numbers in no known unit. "
+                f"Give --unit time=UNIT, one of {symbols('time')}.",
+            )
 
 
 def _times(layout: Layout, styles: _Styles) -> list[tuple[Role | None, Wanted]]:
     """The column of time, and one of dates where that may be needed to make sense of it."""
     stamps = [each for each in layout.columns[Role.STAMP] if styles.sample(each)]
     time = layout.first(Role.TIME)
-    if time is None or (stamps and not styles.sample(time)):
+    if time is None or (stamps and (time.heading.rank == GUESSED or not styles.sample(time))):
         time = (stamps or layout.columns[Role.STAMP])[0]
     dates = [each for each in stamps if each != time and styles.most_are(each, is_date)]
     days = [

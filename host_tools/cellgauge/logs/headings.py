@@ -42,7 +42,7 @@ _NAMES = (
         BEST,
         "(test|total|cumulative|prog|program|run|elapsed)time|timeelapsed|elapsed|uptime|总时间",
     ),
-    (Role.TIME, PLAIN, "time|test|zeit|temps|tiempo|tempo|tijd|tid|czas|время|时间|時間|duration"),
+    (Role.TIME, PLAIN, "time|zeit|temps|tiempo|tempo|tijd|tid|czas|время|时间|時間"),
     (Role.TIME, WEAK, "steptime|tstep|rel(ative)?time|timerel(ative)?|相对时间"),
     (Role.STAMP, BEST, "date(and)?time(isostring)?|timestamp|(dpt|real|absolute|abs|system|unix|local)time"),
     (
@@ -93,6 +93,12 @@ _PATTERNS = [(role, rank, re.compile(pattern)) for role, rank, pattern in _NAMES
 _BY_QUANTITY = {
     role.quantity: role for role in (Role.TIME, Role.VOLTAGE, Role.CURRENT, Role.SURFACE, Role.COUNTER)
 }
+_WORDS = {
+    "time$|^time|elapsed|duration": Role.TIME,
+    "voltage$": Role.VOLTAGE,
+    "current$": Role.CURRENT,
+    "temperature$|thermistor|^ntc$|^cellt$": Role.SURFACE,
+}
 _NOT_THE_MEASUREMENT = re.compile(
     r"aux|max|min|set|limit|lim\d|ocv|open|ref|control|ctrl"
     r"|target|nominal|start|end|shunt|charg|chg|delta|range"
@@ -102,6 +108,7 @@ _UNIT_AT_END = (
     re.compile(r"(.*?)\s*[(\[{]([^()\[\]{}]*)[)\]}]"),
     re.compile(r"(.*?)\s*(?:/|,| in )\s*(.*)"),
 )
+_UNIT_FIRST = re.compile(r"(\S+)[\s_]+(elapsed|since.*)", re.IGNORECASE)
 _LAST_WORDS = (re.compile(r"(.*?)[\s_.-]+(\S+_hour)"), re.compile(r"(.*)[\s_.-]+(\S+)"))
 _CAPITALISED_END = re.compile(r"(.*[a-z\d])((?:mV|mA|mAh))|(.*[a-z\d])([A-Z][a-z]*)")
 
@@ -134,6 +141,8 @@ def _name_and_unit(text: str) -> tuple[str, Unit | None, str]:
     # "ns" is BioLogic's step number, and a lone C or D may be anything.
     if (unit := find_unit(text)) and text.lower() not in ("ns", "c", "d", "f", "k"):
         return "", unit, ""
+    if (found := _UNIT_FIRST.fullmatch(text)) and (unit := find_unit(found[1])):
+        return "elapsed", unit, ""
     for pattern in (*_LAST_WORDS, _CAPITALISED_END):
         if found := pattern.fullmatch(text):
             name, last = (part for part in found.groups() if part is not None)
@@ -146,16 +155,23 @@ def _role(name: str, text: str, unit: Unit | None) -> tuple[Role | None, int]:
     if name == "t":
         is_time = unit.quantity == "time" if unit else text.startswith("t")
         return (Role.TIME, PLAIN) if is_time else (Role.SURFACE, WEAK)
+    if name == "test" and unit and unit.quantity == "time":  # Maccor's "Test (Sec)"
+        return Role.TIME, BEST
     for role, rank, pattern in _PATTERNS:
         if pattern.fullmatch(name) and (unit is None or unit.quantity == role.quantity):
             return role, rank
     if unit and not name:
         return _BY_QUANTITY[unit.quantity], WEAK
-    if _NOT_THE_MEASUREMENT.search(name):
-        return None, GUESSED
-    if unit and (unit.quantity in ("voltage", "current") or re.search("time|temp", name)):
-        return _BY_QUANTITY[unit.quantity], GUESSED
-    return None, GUESSED
+    return _guess(name, unit), GUESSED
+
+
+def _guess(name: str, unit: Unit | None) -> Role | None:
+    if _NOT_THE_MEASUREMENT.search(re.sub("sincestart|^(dis)?charg(e|ing)(?=current$)", "", name)):
+        return None
+    if unit and unit.quantity in ("voltage", "current", "temperature"):
+        return _BY_QUANTITY[unit.quantity]
+    named = (role for words, role in _WORDS.items() if re.search(words, name))
+    return next((role for role in named if unit is None or unit.quantity == role.quantity), None)
 
 
 @lru_cache(maxsize=4096)

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from cellgauge.errors import UserError, suggestion
 from cellgauge.logs import labels
-from cellgauge.logs.headings import BEST, PLAIN, WEAK, Heading, Role, read_heading, squashed
+from cellgauge.logs.headings import BEST, GUESSED, PLAIN, WEAK, Heading, Role, read_heading, squashed
 from cellgauge.logs.hints import Hints
 from cellgauge.logs.table import Row, Table, is_data, is_value, quoted
 from cellgauge.logs.units import CELSIUS, find_unit, symbols
@@ -140,7 +140,8 @@ def find_headings(head: list[Row], hints: Hints) -> int | None:
 
 
 def _is_units(fields: list[str]) -> bool:
-    return not any(map(is_value, fields)) and sum(find_unit(field) is not None for field in fields) >= 2
+    known = [find_unit(field) is not None for field in fields if field.strip(" -")]
+    return not any(map(is_value, fields)) and sum(known) >= min(2, len(known) or 1)
 
 
 def find_layout(table: Table, hints: Hints) -> Layout:
@@ -232,7 +233,8 @@ def _best(columns: list[Column], role: Role) -> list[Column]:
         return sorted(columns, key=lambda each: each.heading.rank)
     best = [each for each in columns if each.heading.rank == min(other.heading.rank for other in columns)]
     if role in _SEVERAL:
-        return best
+        # Of several that are only guessed at, any may be something else's temperature.
+        return [] if len(best) > 1 and best[0].heading.rank == GUESSED else best
     one_in_several_units = len({each.heading.name for each in best}) == 1 and len(
         {each.heading.unit for each in best}
     ) == len(best)

@@ -12,6 +12,7 @@ from cellgauge.logs.log import Floats
 _MOST_V, _MOST_CELL_V, _LEAST_USUAL_V = 1500, 20, 0.02
 _LEAST_UNSTATED_MV = 1000
 _COLDEST_C, _HOTTEST_C, _LEAST_KELVIN = -80, 200, 210
+_WARMEST_USUAL_C = 55
 _SUM_TOLERANCE = 0.05
 _NAMES_LISTED = 3
 _OPTIONAL = (Role.SURFACE, Role.AMBIENT, Role.COUNTER, Role.CHARGED, Role.DISCHARGED)
@@ -43,6 +44,10 @@ def drop_unused_channels(columns: Columns, is_standard: bool, notes: list[str]) 
                 # A chamber may well be at 0 °C, and one probe alone in the standard's format is meant.
                 is_meant = role is Role.AMBIENT or (is_standard and len(columns.series[role]) == 1)
                 all_zero = not is_meant and not each.values.any()
+                if each.unit is None and _WARMEST_USUAL_C < _usual(each.values) < _HOTTEST_C:
+                    notes.append(
+                        f"{each.column} is high, and taken as °C. If not, give --unit temperature=F."
+                    )
                 each = _in_celsius(each)
                 unused = all_zero or bool(np.isnan(each.values).all())
             elif role is Role.CELL and not is_standard:

@@ -1,17 +1,20 @@
 """Writes columns of numbers as Battery Data Format CSV."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cellgauge.errors import UserError
 from cellgauge.logs import labels
 from cellgauge.logs.log import Floats, Log
 from cellgauge.output import whole_file
 
 _NUMBER = "%.12g"  # milliseconds over decades, without a float's last noisy digits
 _NUMBERS_AT_ONCE = 100_000
+_LONGEST_HEADINGS = 1 << 16
 
 
 def format_rows(rows: NDArray) -> str:
@@ -21,8 +24,18 @@ def format_rows(rows: NDArray) -> str:
     return ((line * len(rows)) % tuple((rows + 0.0).ravel().tolist())).replace("nan", "")
 
 
+def spare_recording(path: Path) -> None:
+    """A result can be made again, and a ride cannot."""
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                if labels.RECORDING_VERSION.encode() in file.readline(_LONGEST_HEADINGS):
+                    raise UserError(f"{path}: this is a board's recording. Choose another --out.")
+
+
 def write_columns(path: Path, columns: Mapping[str, NDArray]) -> None:
     """Write equally long columns under their labels: the whole file, or none of it."""
+    spare_recording(path)
     length = len(next(iter(columns.values())))
     step = max(1, _NUMBERS_AT_ONCE // len(columns))
     with whole_file(path) as file:

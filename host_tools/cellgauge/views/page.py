@@ -22,6 +22,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import ArrayLike, NDArray
 
+from cellgauge.logs.writer import spare_recording
 from cellgauge.output import whole_file
 
 MOST_POINTS = 1600
@@ -117,6 +118,7 @@ class Page:
             self._parts.append(f"<figure><figcaption>{escape(caption)}</figcaption>{_svg(figure)}</figure>")
 
     def write(self, path: Path) -> None:
+        spare_recording(path)
         with whole_file(path) as file:
             file.write(
                 '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'

@@ -77,6 +77,13 @@ VARIANTS = {
     "day first": dated("%d/%m/%Y %H:%M:%S"),
     "month first": dated("%m/%d/%y %I:%M:%S %p"),
     "month in words": dated("%a, %d %b %Y %H:%M:%S GMT"),
+    "digits alone": dated("%Y%m%d%H%M%S"),
+    "ctime": dated("%a %b %d %H:%M:%S %Y"),
+    "time first": dated("%H:%M:%S %d/%m/%Y"),
+    "a zone's name": dated("%Y-%m-%d %H:%M:%S CET"),
+    "in other words": table(
+        "Hours elapsed,Test,stack voltage,Discharge Current (A)", lambda t, v, i, c: f"{t / 3600},1,{v},{-i}"
+    ),
     "date apart": dated("%d.%m.%Y;%H:%M:%S", "Date;Time"),
     "seconds lost": dated("%Y/%m/%d %H:%M"),
     "Unix ms": timed("ts", lambda t: int(1000 * (1.7e9 + t))),

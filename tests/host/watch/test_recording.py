@@ -2,11 +2,14 @@ from contextlib import closing
 from pathlib import Path
 
 import bdf
+import numpy as np
 import pytest
 
 from cellgauge.device import Frame
 from cellgauge.errors import UserError
 from cellgauge.logs import read_log
+from cellgauge.logs.writer import write_columns
+from cellgauge.views.page import Page
 from cellgauge.watch.recording import CELL_COLUMNS, PACK_COLUMNS, Recorder
 from cellgauge.watch.watcher import Watcher
 from support.frames import csv_rows, frame, info
@@ -60,6 +63,14 @@ def test_a_file_is_replaced_only_when_asked_and_only_by_rows(tmp_path):
         Recorder(path)
     assert record(path, overwrite=True).read_text() == "precious"
     assert len(csv_rows(record(path, frame(0), overwrite=True))) == 1
+
+
+def test_no_page_or_table_replaces_a_recording(tmp_path):
+    path = record(tmp_path / "rec.csv", info(), frame(0))
+    for write in (Page("report").write, lambda path: write_columns(path, {"x": np.zeros(1)})):
+        with pytest.raises(UserError, match="recording"):
+            write(path)
+    assert len(csv_rows(path)) == 1
 
 
 def test_a_file_that_appears_while_waiting_for_the_board_is_kept(tmp_path):
