@@ -19,7 +19,9 @@ if TYPE_CHECKING:
     from bms.loop import Loop
 
 CONFIG_VERSION = 1
-board: "Any" = machine  # the ports differ in what they have
+# The ports differ in what these have.
+board: "Any" = machine
+interpreter: "Any" = micropython
 
 
 def output_pin(gpio: int, level: int) -> Pin:
@@ -113,8 +115,8 @@ def main() -> None:
 
 if __name__ == "__main__":
     # The console tells a Ctrl-C from a byte of noise. MicroPython cannot.
-    micropython.kbd_intr(-1)
+    interpreter.kbd_intr(-1)
     try:
         main()
     finally:
-        micropython.kbd_intr(3)
+        interpreter.kbd_intr(3)

@@ -61,12 +61,18 @@ class LineParser:
     def __init__(self) -> None:
         self._splitter = LineSplitter()
         self._last: Frame | None = None
+        self._just_joined = False
+
+    def join(self) -> None:
+        """The port has just been opened, so the next line may well lack its beginning."""
+        self._splitter, self._just_joined = LineSplitter(), True
 
     def feed(self, data: bytes) -> list[Frame | Event]:
         return [item for raw in self._splitter.feed(data) for item in self._parse(raw)]
 
     def _parse(self, raw: bytes) -> list[Frame | Event]:
         line = decode(raw)
+        just_joined, self._just_joined = self._just_joined, False
         if line is not None:
             try:
                 return self._interpret(line)
@@ -74,7 +80,7 @@ class LineParser:
                 pass
         elif b"$" not in raw and raw[-5:-4] != b"*":
             return [Event("chatter", readable(raw[:_CHATTER_CHARACTERS].decode(errors="replace")))]
-        return [Event("damaged", "A damaged line was skipped.")]
+        return [] if just_joined else [Event("damaged", "A damaged line was skipped.")]
 
     def _interpret(self, line: Line) -> list[Frame | Event]:
         if line.tag == "frame":

@@ -74,5 +74,8 @@ def open_port(name: str) -> Port:
         return SerialPort(name)
     except (OSError, ValueError) as error:
         code = getattr(error, "errno", None) or 0
-        cure = _CURES.get(code) or f"{os.strerror(code) if code else error}. Is it a serial port, and free?"
+        reason = os.strerror(code) if code else str(error)
+        if "Could not configure port" in reason:  # pyserial's words for a file that is not a terminal
+            raise UserError(f"{name}: this is not a serial port. Check --port.") from error
+        cure = _CURES.get(code) or f"{reason}. Is it a serial port, and free?"
         raise UserError(f"{name}: cannot open it: {cure}") from error

@@ -30,6 +30,7 @@ def stream(port: str | Port | None = None) -> Iterator[Frame | Event]:
     opened = open_port(name)
     while True:
         with contextlib.closing(opened), contextlib.suppress(OSError):
+            parser.join()
             yield Event("connected", f"Connected to {name}.")
             yield from _follow(opened, parser)
         yield Event("disconnected", f"Lost {name}. Waiting for the board to come back.")

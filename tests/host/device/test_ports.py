@@ -32,5 +32,5 @@ def test_no_guess_is_made(plug_in, vendors, message):
 
 def test_a_file_is_not_a_port(tmp_path):
     (tmp_path / "notes").write_text("kept")
-    with pytest.raises(UserError, match="Is it a serial port"):
+    with pytest.raises(UserError, match="not a serial port"):
         open_port(str(tmp_path / "notes"))

@@ -49,3 +49,9 @@ def test_unplugging_is_waited_out(monkeypatch):
 def test_a_port_that_is_not_there_at_first_is_an_error(tmp_path):
     with pytest.raises(UserError, match="no such port"):
         next(stream(str(tmp_path / "tty")))
+
+
+def test_only_a_torn_line_after_the_first_is_worth_telling(monkeypatch):
+    port = HostSide(frame_line(1)[9:], frame_line(2), frame_line(3)[9:])
+    monkeypatch.setattr(streaming, "open_port", lambda name: port)
+    assert names(itertools.islice(stream("COM7"), 3)) == ["connected", 2, "damaged"]
