@@ -70,7 +70,7 @@ def main() -> None:
         for mode in ("charge", "voltage"):
             outcome = balance(profile, mode, seed, arguments.cycles, arguments.period)
             points = ", ".join(f"{100 * soc:.1f}" for soc in outcome.imbalance_soc)
-            print(f"| {seed + 1} | {mode} | {points} | {outcome.bled_ah:.2f} | {outcome.wasted_ah:.2f} |")
+            print(f"| {seed + 1} | {mode} | {points} | {outcome.bled_ah:.2f} | {outcome.wasted_ah:z.2f} |")
 
 
 if __name__ == "__main__":
