@@ -28,7 +28,11 @@ def calibrated(cell: CellProfile, unmodelled: Unmodelled, rate_c: float, dt_s: f
     rest_s = float(np.clip(20 * max(branch.tau_s for branch in cell.branches), 60, _LONGEST_REST_S))
     current_a = pulse_test(cell.capacity_ah, rate_c, rest_s, dt_s)
     log, true_soc = simulate(cell, current_a, unmodelled, _LABORATORY, dt_s=dt_s)
-    pulses = identify(log, cell.capacity_ah, len(cell.branches), step_s=0)[::-1]
+    rests = identify(log, cell.capacity_ah, len(cell.branches), step_s=0)[::-1]
+    rested_soc = np.interp([rest.time_s for rest in rests], log.time_s, true_soc)
+    # The short pulses are there for the OCV. They hardly fill a slow branch.
+    longest_s = max(rest.duration_s for rest in rests)
+    pulses = [rest for rest in rests if rest.duration_s > longest_s / 2]
     soc = np.interp([pulse.time_s for pulse in pulses], log.time_s, true_soc)
 
     def scaled(table: Table, found: list[float]) -> Table:
@@ -43,9 +47,9 @@ def calibrated(cell: CellProfile, unmodelled: Unmodelled, rate_c: float, dt_s: f
         branches.append(branch.model_copy(update=changes))
 
     discharged_v = np.subtract(cell.ocv_v, cell.hysteresis_v)
-    rested_v = [*(pulse.measured_v[-20:].mean() for pulse in pulses), log.voltage_v[:20].mean()]
-    missed_v = rested_v - cell.look_up(discharged_v.tolist(), [*soc, 1])
-    ocv_v = discharged_v + np.interp(cell.soc, [*soc, 1], missed_v)
+    rested_v = [*(rest.measured_v[-20:].mean() for rest in rests), log.voltage_v[:20].mean()]
+    missed_v = rested_v - cell.look_up(discharged_v.tolist(), [*rested_soc, 1])
+    ocv_v = discharged_v + np.interp(cell.soc, [*rested_soc, 1], missed_v)
     return cell.model_copy(
         update={
             "ocv_v": np.maximum.accumulate(ocv_v, axis=1).tolist(),
