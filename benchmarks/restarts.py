@@ -32,7 +32,8 @@ def departures(profile: CellProfile, path: Path) -> Iterator[tuple[float, float]
     steady, memory = load(choice.module, model, 1), Memory(1)
     samples = firmware_samples(samples_from_log(read_log(path)))
     steady.start(next(samples))
-    restarted, apart = None, []
+    restarted = None
+    apart: list[float] = []
     for row, sample in enumerate(samples, 1):
         steady.update(sample)
         if row % ROWS_BETWEEN == 0:

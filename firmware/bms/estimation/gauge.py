@@ -56,7 +56,7 @@ class Filter(Estimator):
         current_c = sample.current_ma / self._one_c_ma - self._offset_c
         self._tables.set_temperature(np.array(sample.temperature_cdegc) / 100)
         first = FirstSample(c, self._tables, np.array(sample.cell_100uv) / 10_000, current_c)
-        load_c = _within(getattr(stored, "load_ma", 0) / self._one_c_ma, _MOST_LOAD_C)
+        load_c = _within(stored.load_ma / self._one_c_ma, _MOST_LOAD_C)
         soc, sigma, unchanged = first.believe(memory, load_c)
         self._filters = self._recalled(stored, soc, sigma, unchanged)
 
@@ -97,7 +97,8 @@ class Filter(Estimator):
         window_ms = self._constants["window_ms"]
         mean_c = 0.0 if sample.gap else self._count(sample)
         self._elapsed_ms += sample.dt_ms
-        self._learn = self._learn and sample.learn
+        if not sample.learn:
+            self._learn = False
         lost = np.expm1(self._foldings_per_ms * sample.dt_ms)
         self._branch_c += (self._branch_c - mean_c) * lost
         self._from_past += self._from_past * lost

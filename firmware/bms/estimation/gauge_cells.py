@@ -45,7 +45,7 @@ class Cells:
         soc: np.ndarray,
         resistance: np.ndarray,
         wear: np.ndarray,
-        sigmas: "list[np.ndarray]",
+        sigmas: "list[Any]",
         doubt: np.ndarray,
     ) -> None:
         self._constants, self._lag_branch, self._tables = model["constants"], model["lag_branch"], tables

@@ -58,7 +58,7 @@ class FirstSample:
         branch_v = [read(FIRST_BRANCH + branch, soc) for branch in range(self._tables.branches)]
         # The quickest branch is taken to be half-way to the present current.
         drop_v = (read(OHMIC, soc) + branch_v[0] / 2) * self._current_c
-        return drop_v, sum(branch_v)
+        return drop_v, sum(branch_v[1:], branch_v[0])
 
     def _from_voltage(self) -> "tuple[np.ndarray, np.ndarray]":
         c, tables = self._constants, self._tables

@@ -31,7 +31,7 @@ class Tables:
         self._shares = [(row, np.maximum(1 - abs(place - row), 0.0)) for row in rows]
 
     def read(self, table: int, soc: np.ndarray) -> np.ndarray:
-        total = None
+        total: Any = None
         for row, share in self._shares:
             part = np.interp(soc, self._soc, self._tables[table][row])
             part *= share
@@ -39,12 +39,13 @@ class Tables:
         return total
 
     def lag_per_c(self) -> np.ndarray:
-        return sum(share * self._lag_per_c[row] for row, share in self._shares)
+        total: Any = sum(share * self._lag_per_c[row] for row, share in self._shares)
+        return total
 
     def soc_at(self, ocv_v: np.ndarray) -> np.ndarray:
         """The OCV's inverse. It goes cell by cell, as only power-up needs it."""
         soc = np.zeros(len(ocv_v))
         for cell in range(len(soc)):
-            curve_v = sum(self._tables[OCV][row] * share[cell] for row, share in self._shares)
+            curve_v: Any = sum(self._tables[OCV][row] * share[cell] for row, share in self._shares)
             soc[cell] = np.interp(ocv_v[cell], curve_v, self._soc)[0]
         return soc

@@ -36,11 +36,11 @@ _LIMITS = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("logs", nargs="*", type=Path, metavar="LOG")
+    add("logs", nargs="*", type=Path, metavar="LOG", help="tests, drives or recordings of the cell")
     add("--capacity", type=positive, required=True, metavar="AH", help="of one cell, from full to empty")
     add("--out", type=Path, required=True, metavar="CELL.json", help="the profile to write")
-    add("--chemistry", type=str.lower, choices=get_args(Chemistry), help="needed only with no logs")
-    add("--resistance", type=positive, metavar="MILLIOHMS", help="with no logs: the datasheet's, at 25 °C")
+    add("--chemistry", type=str.lower, choices=get_args(Chemistry), help="with no logs: nmc, nca or lfp")
+    add("--resistance", type=positive, metavar="MILLIOHMS", help="with no logs: the DC resistance at 25 °C")
     add("--name", help="what to call the cell (default: the file's name)")
     add("--credit", default="", metavar="TEXT", help="whose measurements these are")
     add("--no-plots", action="store_true", help="do not write CELL.html")
