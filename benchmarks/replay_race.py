@@ -28,9 +28,11 @@ import json, sys, time
 from autotwin_bselib.ekf_core import OCVInterp, run_ekf
 job = json.load(sys.stdin)
 ocv, times = OCVInterp(job["soc"], job["ocv"], job["soc"], job["ocv"]), []
+# SOC limits, idle current, the slopes between which it blends with counting, and cells in series.
+settings = 0, 1, 0.01, 0.1, 0.5, 0.01, 1
 for _ in range({RUNS}):
     start = time.process_time()
-    run_ekf(job["i"], job["v"], [100] * len(job["v"]), job["circuit"], job["dt"], ocv, 0, 1, 0.01, 0.1, 0.5, 0.01, 1)
+    run_ekf(job["i"], job["v"], [100] * len(job["v"]), job["circuit"], job["dt"], ocv, *settings)
     times.append(time.process_time() - start)
 print(min(times))
 """
@@ -52,6 +54,8 @@ def rival_seconds(python: str, log: Log, profile: CellProfile) -> float:
 
 def our_seconds(log: Log, cell: str, repeats: int) -> float:
     columns = {labels.VOLTAGE: log.voltage_v, labels.CURRENT: log.current_a}
+    if log.temperature_c is not None:
+        columns[labels.SURFACE_TEMPERATURE] = log.temperature_c
     steps_s = np.tile(np.diff(log.time_s, prepend=log.time_s[0] - 1), repeats)
     times = []
     with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()):

@@ -51,10 +51,12 @@ class Job:
 
     def description(self) -> dict[str, Any]:
         """What `on_board.main` reads."""
-        samples = ride(self.profile, self.cells)
+        samples, model = ride(self.profile, self.cells), self._firmware.model(self.profile)
+        if "identification" in model:  # it is timed too, though a board waits a while before it starts
+            model["identification"]["delay_ms"] = 0
         return {
             "module": "textbook" if self.choice == BASELINE else f"bms.estimation.{self.choice.module}",
-            "model": self._firmware.model(self.profile),
+            "model": model,
             "rows": np.column_stack([samples.current_ma, samples.cell_100uv]).tolist(),
             "updates": self.updates,
         }

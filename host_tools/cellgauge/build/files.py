@@ -5,7 +5,7 @@ from typing import Literal
 
 from cellgauge.build.compiler import compile_module
 from cellgauge.build.kernels import expand_kernel, is_kernel
-from cellgauge.build.sources import MAIN, needed_modules, read_source, without_native_code
+from cellgauge.build.sources import MAIN, needed_modules, read_source, without_native_code, without_typing
 from cellgauge.config import Setup, board_config
 
 Target = Literal["cpython", "webassembly", "armv6m", "armv7emsp", "xtensawin"]
@@ -38,4 +38,4 @@ def module_file(path: str, source: str, target: Target) -> tuple[str, bytes]:
         return path, without_native_code(source).encode()
     if is_kernel(path):
         source = expand_kernel(path)
-    return path.removesuffix(".py") + ".mpy", compile_module(source, path, target)
+    return path.removesuffix(".py") + ".mpy", compile_module(without_typing(source), path, target)

@@ -73,3 +73,12 @@ def without_native_code(source: str) -> str:
                 if ast.unparse(decorator) in _NATIVE_DECORATORS:
                     lines[decorator.lineno - 1] = ""
     return "\n".join(lines)
+
+
+def without_typing(source: str) -> str:
+    """Less what only tools need, which saves a board 5 kB of heap. Line numbers stay as they were.
+
+    mpy-cross leaves out an `if False`, and knows `const` without its import.
+    """
+    source = source.replace("\nTYPE_CHECKING = False\nif TYPE_CHECKING:\n", "\n\nif False:\n")
+    return source.replace("\nfrom micropython import const\n", "\n\n")
