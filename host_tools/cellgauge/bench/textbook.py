@@ -5,7 +5,7 @@ Like on_board.py, this file runs on MicroPython. Power-up is not timed, and is l
 
 import math
 
-from ulab import numpy as np
+from ulab import numpy
 
 from bms.estimation import gauge
 from bms.estimation.base import FULL_PPM, Estimator, Memory, Sample
@@ -14,6 +14,8 @@ from bms.estimation.gauge_start import Past
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
+
+np: "Any" = numpy  # the host's stand-in for ulab has no matrices
 
 SOC, ERROR, RESISTANCE, WEAR, OFFSET = range(5)
 _OCV, _HYSTERESIS, _MODEL_ERROR, _OHMIC, _BRANCH = range(5)

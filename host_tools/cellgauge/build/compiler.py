@@ -19,7 +19,8 @@ def compile_module(source: str, path: str, architecture: str) -> bytes:
         options = (f"-march={architecture}", "-s", path, "-o", str(compiled), str(text))
         process = mpy_cross.run(*options, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
         message, _ = process.communicate()
-        if process.returncode:
+        # It has been seen to report a branch that is out of range, write the file, and exit with 0.
+        if process.returncode or message:
             reason = " ".join(line.strip() for line in message.replace(str(text), path).splitlines()[-2:])
             raise UserError(f"{path} does not compile for {architecture}: {reason}")
         return compiled.read_bytes()

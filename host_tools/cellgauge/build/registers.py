@@ -21,15 +21,6 @@ _LOOP_WEIGHT = 2
 def with_simple_operands(statements: list[ast.stmt]) -> list[ast.stmt]:
     flat: list[ast.stmt] = []
 
-    def is_simple(node: ast.expr) -> bool:
-        return isinstance(node, ast.Name | ast.Constant)
-
-    def kept(node: ast.expr) -> ast.expr:
-        if not is_simple(node):
-            flat.append(assign(variable := new_variable(), node))
-            return variable
-        return node
-
     def simplified(node: ast.expr) -> ast.expr:
         match node:
             case ast.BoolOp() | ast.IfExp():
@@ -37,12 +28,11 @@ def with_simple_operands(statements: list[ast.stmt]) -> list[ast.stmt]:
             case ast.BinOp(left, operator, right):
                 if isinstance(operator, _COMMUTING) and _depth(right) > _depth(left):
                     left, right = right, left
-                if isinstance(right, ast.Subscript) and _depth(right) == 1:
-                    return ast.BinOp(simplified(left), operator, right)
-                if is_simple(right):
-                    return ast.BinOp(simplified(left), operator, right)
                 left = simplified(left)
-                return ast.BinOp(left, operator, kept(simplified(right)))
+                if _depth(right) > isinstance(right, ast.Subscript):  # a plain load spills nothing
+                    flat.append(assign(variable := new_variable(), simplified(right)))
+                    right = variable
+                return ast.BinOp(left, operator, right)
         return with_children(node, simplified)
 
     for statement in statements:
