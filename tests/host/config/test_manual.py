@@ -34,8 +34,8 @@ GOES_TO = {
     "monitor.cs": "Monitor CSB, with 10 kΩ to 3.3 V",
     "i2c.sda": "INA228 SDA, with 4.7 kΩ to 3.3 V",
     "i2c.scl": "INA228 SCL, with 4.7 kΩ to 3.3 V",
-    "switches.charge": "Charge switch's driver, with 10 kΩ to ground",
-    "switches.discharge": "Discharge switch's driver, with 10 kΩ to ground",
+    "switches.charge": "Charge switch's driver, with 4.7 kΩ to ground",
+    "switches.discharge": "Discharge switch's driver, with 4.7 kΩ to ground",
 }
 
 
