@@ -34,7 +34,12 @@ def open_spi(bus: "dict[str, int]") -> SPI:
 
 
 def open_i2c(bus: "dict[str, int] | None") -> "Any":
-    return I2C(bus["id"], freq=bus["clock_hz"], scl=Pin(bus["scl"]), sda=Pin(bus["sda"])) if bus else None
+    if not bus:
+        return None
+    if sys.platform == "rp2":
+        return I2C(bus["id"], freq=bus["clock_hz"], scl=Pin(bus["scl"]), sda=Pin(bus["sda"]))
+    # An ESP32's own controller can wait a second on a line that is held low, as long as the watchdog does.
+    return board.SoftI2C(freq=bus["clock_hz"], scl=Pin(bus["scl"]), sda=Pin(bus["sda"]), timeout=5000)
 
 
 def watch(stream: "Any", event: int) -> "Any":
@@ -71,10 +76,13 @@ def build_loop() -> "Loop | None":
     heap = Heap(gc.collect)
 
     from bms.safety.switches import open_switches
+
+    config = read_config()
+    open_switches(config, output_pin)  # an ESP32's pins keep their levels through a watchdog reset
+
     from bms.storage.files import Files
 
-    config, files = read_config(), Files(open, os.remove)
-    open_switches(config, output_pin)
+    files = Files(open, os.remove)
     if files.stay_stopped():
         print("cellgauge is stopped, with its switches open. `cellgauge resume` starts it.")
         return None
@@ -91,7 +99,7 @@ def build_loop() -> "Loop | None":
     clock: Any = time
     sensors = Sensors(config, open_spi(config["spi"]), open_i2c(config["i2c"]), output_pin, clock)
     readable, writable = watch(sys.stdin, select.POLLIN), watch(sys.stdout, select.POLLOUT)
-    port = Port(sys.stdin.buffer, readable, sys.stdout.buffer, writable)
+    port = Port(sys.stdin.buffer, readable, sys.stdout.buffer, writable, clock)
     loop = Loop(config, sensors, estimator, output_pin, port, files, clock, heap)
     heap.collect()
 

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
+# How much sooner than the clock the timer may call a period due.
+_JITTER_MS = const(10)
 # Beyond one period. A flash erase can hold the processor for 400 ms.
 _WATCHDOG_SLACK_MS = const(900)
 _LONGEST_WATCHDOG_MS = const(8388)
@@ -55,6 +57,8 @@ class Pacer:
             raise self._failure
         clock, period_ms = self._clock, self.period_ms
         late_ms = clock.ticks_diff(clock.ticks_ms(), self.due_ms)
+        if late_ms < -_JITTER_MS:
+            return  # this period has had its beat
         periods = 1
         if late_ms > 0:
             self.latest_ms = max(self.latest_ms, late_ms)
@@ -73,18 +77,22 @@ class Pacer:
         self.reports += 1
 
     def __enter__(self) -> None:
-        self._cover_ms = _LONGEST_COVER_MS
+        if self._clock.ticks_diff(self.due_ms, self._clock.ticks_ms()) <= 0:
+            self._break_in()  # the timer's tick for this period has gone by
+        self._cover_ms = 0 if self._failure else _LONGEST_COVER_MS
 
     def __exit__(self, _kind: object, _error: object, _traceback: object) -> None:
         self._cover_ms = 0
 
     def _on_timer(self, _timer: object) -> None:
-        clock = self._clock
-        if self._cover_ms > 0 and clock.ticks_diff(self.due_ms, clock.ticks_ms()) * 2 < self.period_ms:
+        if self._cover_ms > 0:
             self._cover_ms -= self.period_ms
-            try:
-                self.beat()
-            except (Exception, KeyboardInterrupt) as failure:
-                # MicroPython would print it and carry on, so the loop's next beat raises it.
-                self._failure, self._cover_ms = failure, 0
-                self._on_failure(failure)
+            self._break_in()
+
+    def _break_in(self) -> None:
+        try:
+            self.beat()
+        except (Exception, KeyboardInterrupt) as failure:
+            # It is no fault of the work that was interrupted, so the loop's next beat raises it.
+            self._failure, self._cover_ms = failure, 0
+            self._on_failure(failure)

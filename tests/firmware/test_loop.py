@@ -158,3 +158,21 @@ def test_a_full_flash_is_a_warning_and_no_more():
         frame = rig.run(5)[-1]
         assert frame.discharge_on and frame.warnings == ("save_failed",)
         assert len(notices(rig)) == 1
+
+
+def test_a_period_that_comes_due_just_before_a_slow_estimate_is_not_missed():
+    def edit(files):
+        late = "self._fill_sample(); import time; time.sleep_ms(bms.pacer.due_ms - time.ticks_ms() + 5)"
+        return replacing("bms/tracker.py", "self._fill_sample()", late)(slow(files))
+
+    slow = on_update("__import__('time').sleep_ms(400)")
+    with Rig(series=4, edit=edit) as rig:
+        assert longest_gap_s(started(rig), 3) < 0.125
+
+
+@pytest.mark.parametrize("takes_ms", [110, 150, 190])
+def test_a_slow_command_shifts_no_period(takes_ms):
+    slow = replacing("bms/link/service.py", "def run(", f"__import__('time').sleep_ms({takes_ms})\ndef run(")
+    with Rig(series=4, edit=slow) as rig:
+        started(rig).write(b"$status\n")
+        assert longest_gap_s(rig, 1) < 0.125
