@@ -78,7 +78,7 @@ class IdentifyingFilter(BranchFilter):
         self.rp_ohm = np.clip(fit.estimate[2] / settled - self.r0_ohm, least_ohm, most_ohm)
 
     def _reopen(self) -> None:
-        """If the profile's R0 proves far too low, so was the SOC that it gave: let that move again."""
+        """If the profile's R0 proves too low, so was the SOC that it gave: let that move again."""
         settings = self._settings
         excess_ohm = self.r0_ohm - self.circuit.r0_ohm * settings["doubt_from"]
         sigma = np.clip(excess_ohm * settings["doubt_per_ohm"], 0.0, settings["doubt_most"])

@@ -84,7 +84,7 @@ def ffrls_ekf(profile: CellProfile, tuning: Tuning) -> Model:
             "spread": 1.0,
             "noise_v": 0.03,
             # Beyond this many times the profile's R0, the excess at 1 C counts as SOC, at 1 V for all of it.
-            "doubt_from": 2.0,
+            "doubt_from": 1.25,
             "doubt_per_ohm": profile.capacity_ah,
             "doubt_most": _UNKNOWN_SOC**0.5,
             "settled": (-np.expm1(-1 / np.array([600, 1]))).tolist(),
