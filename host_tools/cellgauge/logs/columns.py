@@ -91,7 +91,7 @@ class _Styles:
         texts = [text for each in measured for text in self.sample(each)]
         # Semicolons separate fields where the comma is taken.
         implied = "," if table.separator == ";" and any("," in text for text in texts) else None
-        self._mark = self._given or decimal_mark(texts) or implied
+        self.mark = self._given or decimal_mark(texts) or implied
 
     def sample(self, column: Column) -> list[str]:
         texts = (fields[column.index] for _, fields in self._rows if column.index < len(fields))
@@ -106,8 +106,8 @@ class _Styles:
         unit = column.heading.unit or typed_unit(sample, quantity)
         own = self._given or decimal_mark(sample)
         runs_to_thousands = quantity == "time" or (unit is not None and unit.scale < 1)
-        mark = own or self._mark or "."
-        return Numbers(mark, unit, thousands=bool(self._given or (runs_to_thousands and (own or self._mark))))
+        mark = own or self.mark or "."
+        return Numbers(mark, unit, thousands=bool(self._given or (runs_to_thousands and (own or self.mark))))
 
     def time(self, column: Column) -> Parser:
         if self.most_are(column, is_date):
@@ -164,7 +164,9 @@ def _wanted(layout: Layout, styles: _Styles, also: Sequence[Column]) -> list[tup
         for column in columns if role.quantity != "time" else ():
             parser: Parser = Directions() if role is Role.STATE else styles.numbers(column, role.quantity)
             wanted.append((role, Wanted(column, parser, bool(needed))))
-    return wanted + [(None, Wanted(column, Numbers(".", None, False))) for column in also]
+    return wanted + [
+        (None, Wanted(column, Numbers(styles.mark or ".", None, thousands=True))) for column in also
+    ]
 
 
 def _check_version(table: Table, layout: Layout) -> None:

@@ -59,7 +59,7 @@ def read_with_holes(
 def _read(path: Path, hints: Hints, progress: Progress | None, also: Callable[[str], bool] | None) -> Log:
     check_hints(hints)
     notes: list[str] = []
-    wanted = also or recorded.MASKS.__contains__
+    wanted = also or recorded.is_mask
     try:
         with _open_table(path, hints, notes) as table:
             layout = find_layout(table, hints)

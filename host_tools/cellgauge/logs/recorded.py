@@ -9,7 +9,9 @@ from bms.safety.faults import IMPLAUSIBLE_CELL, OPEN_WIRE, mask_of
 from cellgauge.logs import labels
 from cellgauge.logs.log import Floats
 
-MASKS = (labels.FAULTS, labels.WARNINGS)
+
+def is_mask(label: str) -> bool:
+    return label.title() in (labels.FAULTS, labels.WARNINGS)
 
 
 def masks(column: Floats) -> NDArray[np.int64]:
@@ -19,7 +21,7 @@ def masks(column: Floats) -> NDArray[np.int64]:
 def false_readings(columns: Mapping[str, Floats], rows: int) -> NDArray[np.bool_]:
     """The rows in which a broken wire makes the voltages not the cells' own."""
     false = np.zeros(rows, bool)
-    for label in MASKS:
-        if label in columns:
-            false |= masks(columns[label]) & mask_of(OPEN_WIRE, IMPLAUSIBLE_CELL) != 0
+    for label, column in columns.items():
+        if is_mask(label):
+            false |= masks(column) & mask_of(OPEN_WIRE, IMPLAUSIBLE_CELL) != 0
     return false

@@ -28,6 +28,7 @@ from cellgauge.output import whole_file
 MOST_POINTS = 1600
 _WIDTH_IN, _PANEL_HEIGHT_IN, _MARGIN_IN = 9.5, 2.1, 0.6
 _LEGEND_ROWS_PER_PANEL = 10
+_LONGEST_LABEL = 30
 _PLOT_STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a $ in a file's name is a dollar
     "svg.fonttype": "none",
@@ -47,7 +48,7 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #1f2933; background: #fff;
 h1 { font-size: 1.6rem } h2 { font-size: 1.2rem; margin-top: 2.2rem; border-bottom: 1px solid #cbd2d9 }
 .table { overflow-x: auto } table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .25rem .7rem; border-bottom: 1px solid #e4e7eb; text-align: left; vertical-align: top }
-.number { text-align: right } td.number { white-space: nowrap }
+.number { text-align: right } td.number { white-space: nowrap } .prose { min-width: 14rem }
  figure { margin: 1.2rem 0 } figcaption { color: #52606d }
 svg { width: 100%; height: auto } summary { cursor: pointer; font-weight: 600; margin: .6rem 0 }
 """
@@ -75,10 +76,7 @@ class Page:
     def table(self, headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         """Columns of figures are set to the right."""
         body = [[str(value) for value in row] for row in rows]
-        styles = [
-            ' class="number"' if _holds_figures([row[column] for row in body]) else ""
-            for column in range(len(headings))
-        ]
+        styles = [_column_style([row[column] for row in body]) for column in range(len(headings))]
 
         def table_row(tag: str, texts: Sequence[str]) -> str:
             cells = (
@@ -161,6 +159,12 @@ def peak_rows(values: NDArray[np.float64], points: int) -> NDArray[np.intp]:
     lowest = starts + np.where(missing, np.inf, stretches).argmin(axis=1)
     highest = starts + np.where(missing, -np.inf, stretches).argmax(axis=1)
     return np.unique(np.concatenate([[0, count - 1], lowest, highest]))
+
+
+def _column_style(texts: list[str]) -> str:
+    if _holds_figures(texts):
+        return ' class="number"'
+    return ' class="prose"' if any(len(text) > _LONGEST_LABEL for text in texts) else ""
 
 
 def _holds_figures(texts: list[str]) -> bool:

@@ -74,7 +74,8 @@ class Publisher:
     def close(self) -> None:
         if self._client.is_connected():
             with suppress(RuntimeError):
-                self._available(False).wait_for_publish(_FAREWELL_S)
+                # Acknowledged, since a broker may drop what it has not yet handled when we hang up.
+                self._available(False, qos=1).wait_for_publish(_FAREWELL_S)
         self._client.disconnect()
         self._client.loop_stop()
 
@@ -113,9 +114,11 @@ class Publisher:
             self._client.publish(topic, json.dumps(config), retain=True)
         self._topics = set(configs)
 
-    def _available(self, online: bool) -> Any:
-        # All goes at QoS 0, so that nothing stale is queued for a broker that is away.
-        return self._client.publish(self._availability_topic, "online" if online else "offline", retain=True)
+    def _available(self, online: bool, qos: int = 0) -> Any:
+        # At QoS 0 nothing stale is queued for a broker that is away.
+        return self._client.publish(
+            self._availability_topic, "online" if online else "offline", qos, retain=True
+        )
 
     def _tell(self, trouble: str, replaces: bool = False) -> None:
         """Once, however often it is tried."""

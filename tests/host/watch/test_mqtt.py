@@ -30,6 +30,7 @@ def settings(monkeypatch):
     monkeypatch.setenv(PASSWORD_VARIABLE, PASSWORD)
     monkeypatch.setattr(mqtt, "_RETRY_S", (0.1, 0.2))
     monkeypatch.setattr(mqtt, "_ANSWER_S", 60)
+    monkeypatch.setattr(mqtt, "_FAREWELL_S", 10)
 
 
 @pytest.fixture

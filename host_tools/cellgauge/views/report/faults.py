@@ -1,6 +1,7 @@
 """The timeline of faults, warnings, open switches and restarts."""
 
 from collections import defaultdict
+from contextlib import nullcontext
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from cellgauge.views.page import Page
 from cellgauge.views.report.run import Run, span
 from cellgauge.watch.fault_history import Episode
 
-_MOST_LISTED = 200
+_MOST_LISTED, _MOST_UNFOLDED = 200, 15
 _FAULT, _WARNING, _OTHER = "#c62828", "#e6a100", "#7b8794"
 _LEAST_WIDTH = 0.003
 _LANE_IN = 0.28
@@ -31,13 +32,14 @@ def add_faults(page: Page, run: Run) -> None:
     listed = sorted(run.episodes, key=lambda each: each.is_warning)[:_MOST_LISTED]
     rows = [(each.first, _described(run, each)) for each in listed]
     rows += [(row, ["", "restart", "The board restarted", "", "", ""]) for row in run.restarts[:_MOST_LISTED]]
-    page.table(
-        ["Began", "Lasted", "Kind", "What", "Cells / V", "Current / A", "°C"],
-        [[run.date(row) or words.clock(run.elapsed_s[row]), *rest] for row, rest in sorted(rows)],
-    )
-    page.paragraph("The readings are those of its first row and the one before.")
-    if len(listed) < len(run.episodes):
-        page.paragraph(f"{len(run.episodes) - len(listed):,} more are drawn above, but not listed.")
+    with page.folded("The list") if len(rows) > _MOST_UNFOLDED else nullcontext():
+        page.table(
+            ["Began", "Lasted", "Kind", "What", "Cells / V", "Current / A", "°C"],
+            [[run.date(row) or words.clock(run.elapsed_s[row]), *rest] for row, rest in sorted(rows)],
+        )
+        page.paragraph("The readings are those of its first row and the one before.")
+        if len(listed) < len(run.episodes):
+            page.paragraph(f"{len(run.episodes) - len(listed):,} more are drawn above, but not listed.")
 
 
 def _described(run: Run, episode: Episode) -> list[str]:

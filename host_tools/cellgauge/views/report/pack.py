@@ -60,7 +60,9 @@ def add_plots(page: Page, run: Run) -> None:
     }
     if not drawn:
         return
-    faults = [each for each in run.episodes if not each.is_warning][:_MOST_SHADED]
+    faults = [each for each in run.episodes if not each.is_warning]
+    if len(faults) > _MOST_SHADED:
+        faults = []
     caption = "Positive current charges." + " The band is two sigmas wide on each side." * (sigma is not None)
     page.heading("Pack")
     with page.plot(caption + " Red marks a fault." * bool(faults), run.x_label, *drawn) as panels:
