@@ -1,6 +1,6 @@
-"""Draws live-view.svg: the live view as it stands at the end of a demo.
+"""Draws docs/live-view.svg: the live view as it stands at the end of a demo.
 
-python docs/live_view.py [OPTIONS OF cellgauge demo]
+python scripts/draw_live_view.py [OPTIONS OF cellgauge demo]
 """
 
 import json
@@ -69,7 +69,7 @@ def main() -> None:
             shapes += _shapes(segment.text, segment.style or Style(), column, row)
             column += segment.cell_length
     width, height = 2 * _MARGIN + _WIDE * _COLUMNS, 2 * _MARGIN + _HIGH * len(lines)
-    Path(__file__).with_name("live-view.svg").write_text(
+    (Path(__file__).resolve().parents[1] / "docs/live-view.svg").write_text(
         f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} {height}" width="{width}" role="img"\n'
         'font-family="ui-monospace, Menlo, Consolas, monospace" font-size="15">\n'
         "<title>The live view of a simulated pack: a bar for each cell's state of charge</title>\n"
