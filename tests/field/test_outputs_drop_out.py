@@ -6,6 +6,7 @@ from cellgauge.sim.pack import Switches
 from support.rig import Rig, replacing
 
 ALL_OPEN = Switches(False, False, False)
+PACK = {"series": 4, "balancing": {"mode": "voltage"}}
 # A bug that any byte on the port sets off, while the loop waits for its next period with the bleeders on.
 BUG = """
 class Trap:
@@ -30,7 +31,7 @@ def runtime(request):
 
 def start_bleeding(rig):
     rig.pack.cells.set_soc([0.98, 0.85, 0.98, 0.85])
-    rig.run_until(lambda: rig.bleeding and rig.switches == Switches(), within_s=10, step_s=0.03)
+    rig.run_until(lambda: rig.bleeding and rig.switches == Switches(), within_s=5, step_s=0.03)
     rig.pack.load_a = 1.0
 
 
@@ -45,7 +46,7 @@ def stays_safe(rig, duration_s):
 
 
 def test_after_a_hang_the_watchdog_opens_the_switches_and_the_restart_ends_the_bleeding(runtime):
-    with Rig(runtime, series=4) as rig:
+    with Rig(runtime, **PACK) as rig:
         start_bleeding(rig)
         rig.fault("hang")
         rig.run(0.5)
@@ -56,7 +57,7 @@ def test_after_a_hang_the_watchdog_opens_the_switches_and_the_restart_ends_the_b
 
 
 def test_ctrl_c_leaves_the_board_safe_at_the_prompt(runtime):
-    with Rig(runtime, series=4) as rig:
+    with Rig(runtime, **PACK) as rig:
         start_bleeding(rig)
         rig.fault("ctrl-c")
         rig.run_until(lambda: is_safe(rig), within_s=0.4, step_s=0.01)
@@ -64,7 +65,7 @@ def test_ctrl_c_leaves_the_board_safe_at_the_prompt(runtime):
 
 
 def test_an_exception_drops_them_at_once_and_not_only_when_the_watchdog_fires(runtime):
-    with Rig(runtime, series=4, edit=replacing("main.py", "\nif __name__", BUG)) as rig:
+    with Rig(runtime, **PACK, edit=replacing("main.py", "\nif __name__", BUG)) as rig:
         start_bleeding(rig)
         rig.write(b"x")
         rig.run(0.05)
@@ -73,7 +74,7 @@ def test_an_exception_drops_them_at_once_and_not_only_when_the_watchdog_fires(ru
 
 
 def test_the_monitors_own_timer_ends_the_bleeding_if_the_controller_never_comes_back():
-    with Rig(series=4) as rig:
+    with Rig(**PACK) as rig:
         start_bleeding(rig)
         rig.cut_power(3600)
         assert rig.switches == ALL_OPEN and rig.bleeding

@@ -13,6 +13,7 @@ from cellgauge.sim.logged_pack import LoggedPack
 from cellgauge.sim.pacing import Pacer
 
 _STEP_S = 0.25
+_SILENT_S = 5.0
 _CUE_STEP_S, _LONGEST_BOOT_S = 0.002, 10.0
 # Time for the report of the last row to arrive.
 _LAST_REPORT_S = 0.5
@@ -56,7 +57,18 @@ class _Port:
 def follow(board: VirtualBoard, duration_s: float, speed: float | None) -> Iterator[Frame | Event]:
     if isinstance(board.pack, LoggedPack):
         return _follow_log(board, board.pack, duration_s, Pacer(speed))
-    return stream(_Port(board, duration_s, Pacer(speed)))
+    return _stream(board, duration_s, Pacer(speed))
+
+
+def _stream(board: VirtualBoard, end_s: float, pacer: Pacer) -> Iterator[Frame | Event]:
+    """A runtime may be slower than the wall clock, so silence counts only on the board's own."""
+    heard_s = board.now_s
+    for item in stream(_Port(board, end_s, pacer)):
+        if isinstance(item, Frame):
+            heard_s = board.now_s
+        elif item.kind == "silent" and board.now_s - heard_s < _SILENT_S:
+            continue
+        yield item
 
 
 def _follow_log(
@@ -77,7 +89,7 @@ def _follow_log(
         _cue(board, pack, rows)
         log_ahead_s = first_s - board.now_s
         timeline.restart_at(first_s)
-        for item in stream(_Port(board, last_s - log_ahead_s + _LAST_REPORT_S, pacer)):
+        for item in _stream(board, last_s - log_ahead_s + _LAST_REPORT_S, pacer):
             if isinstance(item, Frame):
                 yield timeline.place(item, board.now_s + log_ahead_s)
             elif item.kind == "restarted":

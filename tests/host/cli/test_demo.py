@@ -101,6 +101,14 @@ def test_every_fault_can_be_caused_and_repaired(name):
     assert main(["demo", "--series", "4", "--duration", "2", "--fault", f"{name}{which}@1s+0.5s"]) == 0
 
 
+def test_a_slow_runtime_is_not_taken_for_a_silent_board(capsys, monkeypatch):
+    monkeypatch.setattr("cellgauge.device.streaming._SILENT_AFTER_S", 0)
+    assert main(["demo", "--duration", "3", "--series", "4"]) == 0
+    assert "No reports" not in capsys.readouterr().out
+    assert main(["demo", "--duration", "9", "--series", "4", "--fault", "ctrl-c@2s"]) == 0
+    assert "No reports" in capsys.readouterr().out
+
+
 def test_help_lists_every_fault(capsys):
     with pytest.raises(SystemExit):
         main(["demo", "--help"])
