@@ -114,7 +114,8 @@ def update(disk: Disk, files: Files) -> Changes:
     stale = [path for path in present if path not in files.keys() | folders and not path.startswith(STAGING)]
     if changed or stale or f"{STAGING}/" in present:
         staged = _stage(disk, {path: files[path] for path in sorted(changed | {MAIN})}, present)
-        disk.repl.run("\n".join(_swap(changed, stale, folders, present, staged)))
+        # In one piece, so that it ends even if the cable is pulled. Each print shows that it goes on.
+        disk.repl.run("\nprint()\n".join(_swap(changed, stale, folders, present, staged)))
     return Changes(len(changed), len(files) - len(changed), sum(not path.endswith("/") for path in stale))
 
 
