@@ -57,7 +57,7 @@ def flash_hosted(rig, root, monkeypatch, steps_until_cut=None):
         rig.client.stop()
         rig.run(2)
 
-    def reconnect(*_port, **_attempts):
+    def reconnect(_port):
         repls.append(RigRepl(rig, root, steps_until_cut))
         return repls[-1]
 

@@ -17,14 +17,15 @@ from cellgauge.flashing.interpreter import check_interpreter
 from cellgauge.flashing.repl import NoRepl, Repl, reconnect, wait_for_port
 from cellgauge.flashing.update import Disk, update
 
-_FIRST_REPORT_S = 60
+_FIRST_REPORT_S = 30
+_EMULATOR_FIRST_REPORT_S = 600
 _REPORTS_TO_WAIT = 5
 
 
 def stopped_board(port: str | None) -> Repl:
     """The REPL, after running firmware has opened its switches and saved its state."""
     enter_update_mode(find_port(port))
-    return reconnect(port, attempts=2)
+    return reconnect(port)
 
 
 def resume(repl: Repl) -> None:
@@ -53,8 +54,9 @@ class Installer:
         self.say(f"Compiled {len(files)} files, {sum(map(len, files.values())) / 1000:.0f} kB.")
         if self.image:
             self._install_image(self.image, chip)
-        self._install_files(files, reconnect(self.port) if self.image else stopped_board(self.port))
-        return self._first_report()
+        repl = reconnect(self.port) if self.image else stopped_board(self.port)
+        self._install_files(files, repl)
+        return self._first_report(_EMULATOR_FIRST_REPORT_S if repl.is_emulated else _FIRST_REPORT_S)
 
     @property
     def _needs_ulab(self) -> bool:
@@ -115,10 +117,10 @@ class Installer:
         disk.repl.write_file(STOP_FLAG, b"update")
         return True
 
-    def _first_report(self) -> Frame:
+    def _first_report(self, timeout_s: float) -> Frame:
         name = wait_for_port(self.port)
         try:
-            with connect(name, _FIRST_REPORT_S) as client:
+            with connect(name, timeout_s) as client:
                 for _ in range(_REPORTS_TO_WAIT):
                     if (frame := client.next_frame()).cell_soc:
                         break

@@ -17,8 +17,11 @@ from cellgauge.errors import UserError
 from cellgauge.progress import Advance, no_progress
 
 _GREETING_S = 10
+# A pseudo-terminal leads to an emulator, which can be a hundred times slower than a board.
+_EMULATOR_GREETING_S = 40
 _SILENCE_S = 120
 _RETRY_S = 0.5
+_ATTEMPTS = 3
 _CHUNK_BYTES = 1536
 
 
@@ -33,6 +36,8 @@ class BoardError(UserError):
 class Repl:
     """Opening it interrupts whatever the board runs, and clears its memory."""
 
+    is_emulated = False
+
     def __init__(self, port: str) -> None:
         self.port = port
         open_port(port).close()  # mpremote does not say why a port fails to open
@@ -42,9 +47,11 @@ class Repl:
             raise NoRepl(f"{port}: cannot open it. Close other programs that use it.") from error
         try:
             with self._talking("MicroPython does not answer. Check the port, or install it with --image."):
-                self._transport.serial.timeout = self._transport.serial.write_timeout = _GREETING_S
+                self.is_emulated = self._transport.is_pty
+                greeting_s = _EMULATOR_GREETING_S if self.is_emulated else _GREETING_S
+                self._transport.serial.timeout = self._transport.serial.write_timeout = greeting_s
                 self._transport.enter_raw_repl()
-                self._transport.serial.timeout = _SILENCE_S
+                self._transport.serial.timeout = self._transport.serial.write_timeout = _SILENCE_S
         except BaseException:
             self.close()
             raise
@@ -112,9 +119,9 @@ def wait_for_port(port: str | None, timeout_s: float = 30) -> str:
         time.sleep(_RETRY_S)
 
 
-def reconnect(port: str | None, attempts: int = 3) -> Repl:
+def reconnect(port: str | None) -> Repl:
     """The REPL of a board that is restarting, and may lose what is sent to it too early."""
-    for _ in range(attempts - 1):
+    for _ in range(_ATTEMPTS - 1):
         with contextlib.suppress(NoRepl):
             return Repl(wait_for_port(port))
     return Repl(wait_for_port(port))
