@@ -11,12 +11,16 @@ from cellgauge.errors import UserError
 
 
 @functools.cache
-def compile_module(source: str, path: str, architecture: str) -> bytes:
-    """The .mpy form of a module, in the format that MicroPython has read since 1.23."""
+def compile_module(source: str, path: str, architecture: str, lean: bool = False) -> bytes:
+    """The .mpy form of a module, in the format that MicroPython has read since 1.23.
+
+    A `lean` one has no file name or line numbers, so a traceback names only its functions.
+    """
     with tempfile.TemporaryDirectory() as folder:
         text, compiled = Path(folder, "module.py"), Path(folder, "module.mpy")
         text.write_text(source, encoding="utf-8")
-        options = (f"-march={architecture}", "-s", path, "-o", str(compiled), str(text))
+        naming = ("-O3", "-s", "bms") if lean else ("-s", path)
+        options = (f"-march={architecture}", *naming, "-o", str(compiled), str(text))
         process = mpy_cross.run(*options, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
         message, _ = process.communicate()
         # It has been seen to report a branch that is out of range, write the file, and exit with 0.

@@ -76,7 +76,7 @@ def without_native_code(source: str) -> str:
 
 
 def without_typing(source: str) -> str:
-    """Less what only tools need, which saves a board 5 kB of heap. Line numbers stay as they were.
+    """Less what only tools need, which saves a board some heap. Line numbers stay as they were.
 
     mpy-cross leaves out an `if False`, and knows `const` without its import.
     """

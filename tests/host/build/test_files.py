@@ -48,6 +48,12 @@ def test_all_the_firmware_compiles_to_the_format_of_micropython_1_23(architectur
     assert headers == {bytecode_only, native}
 
 
+def test_only_a_large_pack_goes_without_file_names():
+    for series, named in ((48, True), (49, False)):
+        files = board_files(make_setup("pico", simple_profile(), series=series), "armv6m")
+        assert (b"bms/loop.py" in files["bms/loop.mpy"]) == named
+
+
 def test_a_compile_error_names_the_file_and_line():
     with pytest.raises(UserError, match=r'"bms/broken.py", line 2'):
         compile_module("x = 1\ndef", "bms/broken.py", "armv6m")
