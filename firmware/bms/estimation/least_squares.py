@@ -31,6 +31,6 @@ class LeastSquares:
 
     def _forget(self, forgetting: float) -> None:
         # With nothing new to learn the covariance would grow for ever: its trace stops where it began.
-        trace = np.sum(sum(column * column for column in self._columns), axis=0)
+        trace = sum(np.sum(column * column, axis=0) for column in self._columns)
         growth = 1.0 / np.sqrt(np.maximum(trace / len(self._columns), forgetting))
         self._columns = [column * growth for column in self._columns]

@@ -31,7 +31,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     refuse_to_overwrite(arguments.out, *arguments.logs)
-    group, found = group_profile(arguments), []
+    group = group_profile(arguments)
+    found = []
     for path in arguments.logs:
         log = load_cell_log(path, arguments, group)
         if log.cell_voltage_v is not None:

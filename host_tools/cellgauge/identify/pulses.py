@@ -128,7 +128,7 @@ def _relaxation(
         return sizes_v, 1000 * weight * (columns @ sizes_v - voltage_v)
 
     bounds = np.log([rest_s[0], rest_s[-1]])
-    start = np.linspace(*bounds, branches + 2)[1:-1]
+    start = np.linspace(bounds[0], bounds[1], branches + 2)[1:-1]
     log_tau = np.sort(least_squares(lambda each: solve(each)[1], start, bounds=bounds).x)
     sizes_v = solve(log_tau)[0]
     return float(sizes_v[0]), sign * sizes_v[1:], np.exp(log_tau)

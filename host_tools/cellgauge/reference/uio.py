@@ -63,7 +63,7 @@ class Uio(CellFilter):
         steps_ms = [round(1000 * each.dt_s) for each in self.period]
         if sum(steps_ms) >= self.settings["period_ms"]:
             means = np.average([(each.voltage_v, each.current_a) for each in self.period], 0, steps_ms)
-            self.periods.append((sum(steps_ms), *means))
+            self.periods.append((sum(steps_ms), means[0], means[1]))
             self.period.clear()
             self.identify()
 
