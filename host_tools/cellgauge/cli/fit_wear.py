@@ -18,7 +18,7 @@ from cellgauge.cli.estimator_options import (
 )
 from cellgauge.cli.log_options import add_log_options
 from cellgauge.errors import UserError
-from cellgauge.identify.wear import discharges, wear_curve
+from cellgauge.identify.wear import Discharge, discharges, wear_curve
 from cellgauge.output import refuse_to_overwrite
 
 
@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     refuse_to_overwrite(arguments.out, *arguments.logs)
     group = group_profile(arguments)
-    found = []
+    found: list[Discharge] = []
     for path in arguments.logs:
         log = load_cell_log(path, arguments, group)
         if log.cell_voltage_v is not None:
