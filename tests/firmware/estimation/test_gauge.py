@@ -54,7 +54,9 @@ def test_drops_a_guess_or_a_stored_soc_that_the_voltage_refutes(bench, memory):
 def test_recovers_from_a_stored_soc_that_is_a_little_wrong(bench):
     pack = bench(NICKEL, soc=0.65).power_up(stored(0.73, 0.01))
     pack.run(0, 1800)
-    assert pack.error < 0.02
+    assert pack.error < min(0.025, 2 * pack.sigma[0])
+    pack.run(-0.5, 1800)
+    assert pack.error < 0.015
 
 
 @pytest.mark.parametrize(("profile", "temperature_c"), [(LFP, 25), (NICKEL, -10)])
