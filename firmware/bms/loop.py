@@ -51,7 +51,7 @@ class Loop:
         self.pacer: Pacer = Pacer(config, clock, self.protect, self._fail)
         self.meter: Meter = Meter()
         self.telemetry: Telemetry = Telemetry(self, config["cells"], len(self.readings.probe_cdegc))
-        self.outbox: Outbox = Outbox(port, self.telemetry.longest_bytes)
+        self.outbox: Outbox = Outbox(port, self.telemetry.usual_bytes, self.telemetry.longest_bytes)
         self.tracker: Tracker = Tracker(config, estimator, self)
         self.keeper: Keeper = Keeper(files, self)
         self.commands: Commands = Commands(self, config)

@@ -1,7 +1,7 @@
 """Viper's casts, for runtimes that have no viper.
 
 The viper compiler resolves these names itself and never looks here. Elsewhere a pointer is the
-buffer it points to, so cast only a bytearray to ptr8, array("H") to ptr16 and array("i") to ptr32.
+buffer it points to, so cast only bytes or text to ptr8, array("H") to ptr16 and array("i") to ptr32.
 """
 
 TYPE_CHECKING = False
@@ -19,6 +19,6 @@ if TYPE_CHECKING:
 else:
 
     def _same(buffer: object) -> object:
-        return buffer
+        return buffer.encode() if isinstance(buffer, str) else buffer
 
     ptr8 = ptr16 = ptr32 = _same

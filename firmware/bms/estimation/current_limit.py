@@ -53,7 +53,9 @@ class CurrentLimit:
         self._sign = sign
         self._limit_100uv, self._rated_ma = own["limit_100uv"], own["rated_ma"]
         self._coldest_cdegc, self._hottest_cdegc = own["allowed_cdegc"]
-        self._ohmic_uohm, self._slow_uohm = array("i", model["ohmic_uohm"]), array("i", own["slow_uohm"])
+        if isinstance(model["ohmic_uohm"], list):  # in place, so that both directions share it
+            model["ohmic_uohm"] = array("i", model["ohmic_uohm"])
+        self._ohmic_uohm, self._slow_uohm = model["ohmic_uohm"], array("i", own["slow_uohm"])
         self._first_cdegc, self._step_cdegc, self._rows = model["temperature_rows"]
         self._columns = len(self._ohmic_uohm) // self._rows
         self._recent_ma = 0

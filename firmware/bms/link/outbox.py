@@ -12,15 +12,17 @@ if TYPE_CHECKING:
     from bms.link.port import Port
 
 _BACKLOG_BYTES = const(1024)
+_FRAMING_BYTES = 1 + BLOCK_BYTES + TAIL_BYTES
 _NOTICE_CHARACTERS = const(160)
 _SPACES: "Any" = b" " * BLOCK_BYTES
 
 
 class Outbox:
-    def __init__(self, port: "Port", longest_line_bytes: int) -> None:
+    def __init__(self, port: "Port", usual_bytes: int, longest_bytes: int) -> None:
+        """It has room for a line of the usual length behind a backlog, and for the longest alone."""
         self.dropped = 0
         self._port = port
-        self._buffer: Any = bytearray(longest_line_bytes + _BACKLOG_BYTES)
+        self._buffer: Any = bytearray(max(usual_bytes + _BACKLOG_BYTES, longest_bytes + _FRAMING_BYTES))
         self._sent = 0
         self._queued = 0
         self._at = 0
@@ -30,7 +32,7 @@ class Outbox:
 
     def begin(self, most_bytes: int) -> bool:
         """Start a line of at most this length, unless there is no room. Nothing checks the length later."""
-        if self._queued + 1 + most_bytes + BLOCK_BYTES + TAIL_BYTES > len(self._buffer):
+        if self._queued + most_bytes + _FRAMING_BYTES > len(self._buffer):
             self.dropped += 1
             return False
         self._buffer[self._queued] = START

@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from bms.loop import Loop
 
 _HEAD = ("frame v=%d" % VERSION).encode()
-_FAULT_NAMES = [entry.name.encode() for entry in CATALOGUE]
 # A separator and a cell's number.
 _COUNT_BYTES = const(3)
 
@@ -27,25 +26,26 @@ class Telemetry:
         by_kind: dict[str, Any] = {WORD: _put_word, NUMBERS: _put_list, WORDS: _put_names, CELLS: _put_cells}
         by_name: dict[str, Any] = {"time_s": _put_time, "fault_places": _put_places}
         self._layout = []
-        # A fault is named once among the faults or the warnings, and once more with its place.
-        self.longest_bytes = len(_HEAD) + sum([2 * (len(name) + 1) + _COUNT_BYTES for name in _FAULT_NAMES])
+        # The most that a frame with no faults can take.
+        self.usual_bytes = len(_HEAD)
         for field in FIELDS:
             label = (" %s=" % field.name).encode()
             put = by_name.get(field.name) or by_kind.get(field.kind)
             self._layout.append((field.name, label, put, field.divisor, field.decimals))
-            self.longest_bytes += len(label) + NUMBER_BYTES + 1
+            self.usual_bytes += len(label) + NUMBER_BYTES + 1
             if field.kind == NUMBERS:
-                self.longest_bytes += field.width * (cells if field.name.startswith("cell_") else probes)
+                self.usual_bytes += field.width * (cells if field.name.startswith("cell_") else probes)
             elif field.kind == CELLS:
-                self.longest_bytes += _COUNT_BYTES * cells
+                self.usual_bytes += _COUNT_BYTES * cells
+        self.longest_bytes = self.usual_bytes + _fault_bytes((1 << len(CATALOGUE)) - 1)
         unload("bms.link.fields")
 
     def write_frame(self) -> None:
         bms, report = self._bms, self._report
         outbox = bms.outbox
-        if not outbox.begin(self.longest_bytes):
-            return
         report.gather(bms)
+        if not outbox.begin(self.usual_bytes + _fault_bytes((report.faults or 0) | (report.warnings or 0))):
+            return
         outbox.put(_HEAD)
         for name, label, put, divisor, decimals in self._layout:
             value = getattr(report, name)
@@ -58,13 +58,22 @@ class Telemetry:
         outbox.finish()
 
 
+def _fault_bytes(faults: int) -> int:
+    """Each is named once among the faults or the warnings, and once more with its place."""
+    count = 0
+    for index in range(len(CATALOGUE) if faults else 0):
+        if faults >> index & 1:
+            count += 2 * (len(CATALOGUE[index].name) + 1) + _COUNT_BYTES
+    return count
+
+
 def _put_time(bms: "Loop", label: bytes, time_s: int, _divisor: int, _decimals: int) -> None:
     """Milliseconds since start-up outgrow a small integer in 12 days, so they are held apart."""
     bms.outbox.put_number(label, time_s)
     bms.outbox.put_thousandths(bms.meter.uptime_ms)
 
 
-def _put_word(bms: "Loop", label: bytes, word: bytes, _divisor: int, _decimals: int) -> None:
+def _put_word(bms: "Loop", label: bytes, word: "bytes | str", _divisor: int, _decimals: int) -> None:
     bms.outbox.put(label)
     bms.outbox.put(word)
 
@@ -75,17 +84,17 @@ def _put_list(bms: "Loop", label: bytes, values: "Any", divisor: int, decimals: 
 
 
 def _put_names(bms: "Loop", label: bytes, faults: int, _divisor: int, _decimals: int) -> None:
-    for index in range(len(_FAULT_NAMES)):
+    for index in range(len(CATALOGUE)):
         if faults >> index & 1:
-            _put_word(bms, label, _FAULT_NAMES[index], 1, 0)
+            _put_word(bms, label, CATALOGUE[index].name, 1, 0)
             label = b","
 
 
 def _put_places(bms: "Loop", label: bytes, faults: int, _divisor: int, _decimals: int) -> None:
     places = bms.protection.faults.place
-    for index in range(len(_FAULT_NAMES)):
+    for index in range(len(CATALOGUE)):
         if faults >> index & 1 and places[index] >= 0:
-            _put_word(bms, label, _FAULT_NAMES[index], 1, 0)
+            _put_word(bms, label, CATALOGUE[index].name, 1, 0)
             bms.outbox.put_number(b":", places[index])
             label = b","
 

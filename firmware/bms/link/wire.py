@@ -29,8 +29,9 @@ def crc16(buffer: ptr8, start: int, end: int) -> int:
 
 
 @micropython.viper
-def put_bytes(buffer: ptr8, at: int, source: ptr8, count: int) -> int:
+def put_bytes(buffer: ptr8, at: int, text: object, count: int) -> int:
     """Like each `put_` function, returns the position after what it wrote."""
+    source = ptr8(text)
     index = 0
     while index < count:
         buffer[at + index] = source[index]

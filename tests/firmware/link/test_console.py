@@ -12,7 +12,7 @@ from support.link import BoardSide, lines_in
 class Bench:
     def __init__(self):
         self.port = BoardSide()
-        self.outbox = Outbox(self.port, 200)
+        self.outbox = Outbox(self.port, 200, 200)
         self.added = []
         self.console = Console(self.port, self.outbox, self.port, ("list",), self.run)
 

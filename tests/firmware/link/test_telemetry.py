@@ -22,7 +22,7 @@ def test_the_widest_frame_fits_the_room_that_is_kept_for_it():
     faults, port = SimpleNamespace(place=[CELLS] * len(CATALOGUE)), BoardSide()
     bms = SimpleNamespace(meter=SimpleNamespace(uptime_ms=999), protection=SimpleNamespace(faults=faults))
     telemetry = Telemetry(bms, CELLS, PROBES)
-    telemetry._report, bms.outbox = report, Outbox(port, telemetry.longest_bytes)
+    telemetry._report, bms.outbox = report, Outbox(port, telemetry.usual_bytes, telemetry.longest_bytes)
 
     telemetry.write_frame()
     while not bms.outbox.is_empty():
