@@ -110,6 +110,9 @@ class Mcu:
     def output_room(self) -> int:
         return self._usb.room()
 
+    def peek_input(self, count: int) -> bytes:
+        return bytes(self._usb.incoming[:count])
+
     def serial_read(self, count: int) -> bytes:
         data = bytes(self._usb.incoming[:count])
         del self._usb.incoming[:count]

@@ -15,6 +15,7 @@ from cellgauge.sim.runtimes.npm_package import micropython_folder, node_program
 
 _HERE = Path(__file__).parent
 _ENTRY = "remote_mcu.py"
+_READ_AHEAD_BYTES = 256
 # These end in bytes, which cross the pipe as hex.
 _TAKE_BYTES = ("spi_write", "spi_transfer", "i2c_transfer", "serial_write", "write_file")
 _PLAIN = (
@@ -58,7 +59,12 @@ class _Server:
             except OSError as raised:
                 error = ["OSError", raised.errno]
         is_bytes = isinstance(result, bytes)
-        state = mcu.uptime_us(), mcu.input_waiting(), mcu.output_room()
+        state = (
+            mcu.uptime_us(),
+            mcu.input_waiting(),
+            mcu.output_room(),
+            mcu.peek_input(_READ_AHEAD_BYTES).hex(),
+        )
         return json.dumps(
             [result.hex() if isinstance(result, bytes) else result, is_bytes, error, *state]
         ).encode()

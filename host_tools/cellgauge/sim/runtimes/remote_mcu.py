@@ -1,7 +1,7 @@
 """Runs inside MicroPython: an `Mcu` whose real self is in the host process.
 
 A round trip is slow, so calls that return nothing are queued until one needs an answer. Every
-answer brings the time and the state of the serial port along.
+answer brings along the time, the state of the serial port, and the first bytes that wait in it.
 """
 
 import builtins
@@ -25,12 +25,15 @@ _LONG_WAITS_PER_COLLECTION = 50
 class RemoteMcu:
     def __init__(self) -> None:
         self._queue: list[Any] = []
-        self._uptime_us = self._unsent_us = self._long_waits = 0
-        self._output = bytearray()
+        self._uptime_us = self._unsent_us = self._long_waits = self._input_taken = 0
+        self._input, self._output = b"", bytearray()
         self.reset_cause = self._ask("hello")
 
     def _tell(self, *call: "Any") -> None:
         """Each call carries the wait before it."""
+        if self._input_taken:
+            self._queue.append((0, "serial_read", self._input_taken))
+            self._input, self._input_taken = self._input[self._input_taken :], 0
         if self._output:
             self._queue.append((0, "serial_write", self._output.hex()))
             self._output = bytearray()
@@ -42,7 +45,8 @@ class RemoteMcu:
         self._tell(*call)
         reply = json.loads(host.exchange(json.dumps(self._queue)))
         self._queue.clear()
-        result, is_bytes, error, self._uptime_us, self._input_waiting, self._output_room = reply
+        result, is_bytes, error, self._uptime_us, self._input_waiting, self._output_room, first_input = reply
+        self._input = bytes.fromhex(first_input)
         if error:
             raise getattr(builtins, error[0])(*error[1:])
         return bytes.fromhex(result) if is_bytes else result
@@ -82,7 +86,11 @@ class RemoteMcu:
         return self._output_room
 
     def serial_read(self, count: int) -> bytes:
-        return self._ask("serial_read", count)
+        if self._input_taken + count > len(self._input):
+            return self._ask("serial_read", count)
+        self._input_taken += count
+        self._input_waiting -= count
+        return self._input[self._input_taken - count : self._input_taken]
 
     def serial_write(self, data: bytes) -> int:
         if len(data) > self._output_room:
