@@ -43,6 +43,9 @@ def xia(cases: Cases) -> Iterator[Figure]:
         for (title, case), paper in zip(cases.items(), printed, strict=True):
             error = case.without_thermometer().track(name, 0.8).mean
             yield Figure(name, f"mean error, no thermometer, {title}", paper, error, "ffrls" not in name)
+    for name in ("ffrls-ekf", "ukf"):
+        error = cases["no noise"].track(name, 0.8).mean
+        yield Figure(name, "mean error, with a thermometer, no noise", None, error)
 
 
 def ciortea(cases: Cases) -> Iterator[Figure]:
@@ -56,6 +59,7 @@ def diab(cases: Cases) -> Iterator[Figure]:
     """Table 2. As there, parameters are held against the offline curves at the estimated SOC."""
     (case,) = cases.values()
     yield Figure("cd-ekf", "largest error, pulses", 1.0, case.track("cd-ekf", 0.95, DIAB, settle_s=60).worst)
+    yield Figure("cd-ekf", "the same with our tuning", None, case.track("cd-ekf", 0.95, settle_s=60).worst)
 
     reference = case.run("cd-ekf", 0.95, DIAB, "numpy")
     inside, settled = reference.inside, case.log.time_s > case.log.time_s[0] + 60
