@@ -11,7 +11,8 @@ from cellgauge.build import Files
 from cellgauge.sim.hardware import Hardware
 from cellgauge.sim.runtimes.hosted import HostedRuntime
 from cellgauge.sim.runtimes.mcu import Mcu
-from cellgauge.sim.runtimes.npm_package import micropython_folder, node_program
+from cellgauge.sim.runtimes.node import find_node
+from cellgauge.sim.runtimes.npm_package import micropython_folder
 
 _HERE = Path(__file__).parent
 _ENTRY = "remote_mcu.py"
@@ -84,7 +85,7 @@ def _send(pipe: IO[bytes], line: bytes) -> None:
 class MicroPython(HostedRuntime):
     def __init__(self, hardware: Hardware, files: Files) -> None:
         super().__init__(hardware, files)
-        self._command = [node_program(), _HERE / "micropython.mjs", micropython_folder()]
+        self._command = [find_node().program, _HERE / "micropython.mjs", micropython_folder()]
 
     def _run_main(self, mcu: Mcu) -> str:
         sources = self.code | _own_sources()
