@@ -1,5 +1,6 @@
 """Writing results so that a failure leaves no half-written file."""
 
+import itertools
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -29,6 +30,23 @@ def whole_file(path: Path) -> Iterator[TextIO]:
             partial.unlink(missing_ok=True)
     except OSError as error:
         raise UserError(f"{path}: cannot write it: {error.strerror}. Choose another path.") from error
+
+
+def keep_a_copy(path: Path) -> None:
+    """Of a file that is about to be replaced and may hold edits by hand. No earlier copy is lost."""
+    if not path.is_file():
+        return
+    names = (f"{path.name}.bak{number if number > 1 else ''}" for number in itertools.count(1))
+    try:
+        content = path.read_bytes()
+        copies = map(path.with_name, names)
+        copy = next(each for each in copies if not each.exists() or each.read_bytes() == content)
+        copy.write_bytes(content)
+    except OSError as error:
+        raise UserError(
+            f"{path}: cannot keep a copy of it: {error.strerror}. Choose another path."
+        ) from error
+    print(f"Kept the old {path} as {copy}")
 
 
 def refuse_to_overwrite(output: Path, *inputs: Path) -> None:

@@ -23,7 +23,7 @@ from cellgauge.errors import UserError
 from cellgauge.fit import Bench, Datasheet, Fit, fit_logs, generic_profile
 from cellgauge.fit.coverage import SUMMARY_HEADINGS
 from cellgauge.fit.fitting import STEPS
-from cellgauge.output import refuse_to_overwrite
+from cellgauge.output import keep_a_copy, refuse_to_overwrite
 from cellgauge.progress import progress_bar
 
 _LIMITS = {
@@ -80,6 +80,7 @@ def run(arguments: argparse.Namespace) -> int:
     for output in (out, plots):
         refuse_to_overwrite(output, *arguments.logs)
     fit = _fit(arguments)
+    keep_a_copy(out)
     save_profile(fit.profile, out)
     _report(fit)
     if arguments.no_plots:
@@ -102,7 +103,9 @@ def _fit(arguments: argparse.Namespace) -> Fit:
     sheet = Datasheet(arguments.capacity, name, arguments.credit, arguments.chemistry, limits)
     if not arguments.logs:
         profile = generic_profile(sheet, arguments.resistance and arguments.resistance / 1000)
-        return Fit(profile, [], ["A generic profile has a wide sigma. Record one discharge and fit that."])
+        return Fit(
+            profile, [], ["A generic profile has a wide sigma. Record a drive or some pulses, and fit that."]
+        )
     if arguments.resistance:
         raise UserError("--resistance is for a profile made with no logs. Leave it out: the logs give it.")
     logs = [load_log(path, arguments) for path in arguments.logs]

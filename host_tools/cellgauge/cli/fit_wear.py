@@ -19,7 +19,7 @@ from cellgauge.cli.estimator_options import (
 from cellgauge.cli.log_options import add_log_options
 from cellgauge.errors import UserError
 from cellgauge.identify.wear import Discharge, discharges, wear_curve
-from cellgauge.output import refuse_to_overwrite
+from cellgauge.output import keep_a_copy, refuse_to_overwrite
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,6 +39,7 @@ def run(arguments: argparse.Namespace) -> int:
             raise UserError(f"{path}: only the weakest cell of a pack runs empty. Give one cell's log.")
         found += discharges(log, group)
     wear = wear_curve(found, ", ".join(map(str, arguments.logs)))
+    keep_a_copy(arguments.out)
     save_profile(load_profile(arguments.cell).model_copy(update={"wear": wear}), arguments.out)
     print(f"{arguments.out}: from {len(found)} discharges, as shares of the new cell's values")
     print("  resistance", *(f"{each:6.0%}" for each in wear.resistance_ratio))

@@ -19,6 +19,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import ArrayLike, NDArray
 
@@ -27,6 +28,8 @@ from cellgauge.output import whole_file
 
 MOST_POINTS = 1600
 _WIDTH_IN, _PANEL_HEIGHT_IN, _MARGIN_IN = 9.5, 2.1, 0.6
+# A browser's font may be wider than the one that matplotlib measured.
+_SIDE_PAD_IN = 0.1
 _LEGEND_ROWS_PER_PANEL = 10
 _LONGEST_LABEL = 30
 _PLOT_STYLE: dict[Any, Any] = {
@@ -104,7 +107,9 @@ class Page:
         """
         with matplotlib.rc_context(_PLOT_STYLE | {"svg.hashsalt": str(len(self._parts))}):
             height_in = (height_in or _PANEL_HEIGHT_IN * max(len(y_labels), 1.4)) + _MARGIN_IN
-            figure = Figure(figsize=(_WIDTH_IN, height_in), layout="constrained")
+            figure = Figure(
+                figsize=(_WIDTH_IN, height_in), layout=ConstrainedLayoutEngine(w_pad=_SIDE_PAD_IN)
+            )
             panels = list(figure.subplots(len(y_labels), sharex=True, squeeze=False)[:, 0])
             for axes, y_label in zip(panels, y_labels, strict=True):
                 axes.set_ylabel(y_label)

@@ -28,6 +28,14 @@ def test_writes_a_profile_its_plots_and_what_to_log_next(capsys):
     assert "Each log against the model" in Path("mine.html").read_text(encoding="utf-8")
 
 
+def test_keeps_each_profile_that_it_replaces_once(capsys):
+    for capacity in (1, 2, 1, 3):
+        assert fit(f"--chemistry lfp --capacity {capacity} --no-plots --out cell.json") == 0
+    kept = {path.name: load_profile(str(path)).capacity_ah for path in Path().glob("cell.json*")}
+    assert kept == {"cell.json": 3, "cell.json.bak": 1, "cell.json.bak2": 2}
+    assert "Kept the old cell.json as cell.json.bak2" in capsys.readouterr().out
+
+
 def test_makes_a_generic_profile_from_no_logs(capsys):
     assert fit("--chemistry LFP --capacity 280 --no-plots --out big.json") == 0
     assert load_profile("big.json").limits.voltage_max_v == 3.65
