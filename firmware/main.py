@@ -114,7 +114,13 @@ def build_loop() -> "Loop | None":
 
 
 def main() -> None:
-    loop = build_loop()
+    try:
+        loop = build_loop()
+    except Exception:
+        # One more try, in case it was passing. Endless tries would keep a broken install from being replaced.
+        if board.reset_cause() != board.WDT_RESET:
+            board.WDT(timeout=1000)
+        raise
     if loop:
         # After an exception nothing feeds the watchdog, so it restarts the board.
         loop.run(board.Timer(-1 if sys.platform == "rp2" else 0), board.WDT)

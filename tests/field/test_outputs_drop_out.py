@@ -73,6 +73,24 @@ def test_an_exception_drops_them_at_once_and_not_only_when_the_watchdog_fires(ru
         assert any("ZeroDivisionError" in event.text for event in rig.events)
 
 
+def failing_at_start(condition):
+    line = "    files = Files(open, os.remove)\n"
+    return replacing("main.py", line, f"{line}    assert not ({condition})\n")
+
+
+def test_a_passing_exception_at_start_costs_one_restart(runtime):
+    with Rig(runtime, **PACK, edit=failing_at_start("board.reset_cause() != board.WDT_RESET")) as rig:
+        rig.run(0.8)
+        assert is_safe(rig)
+        rig.run_until(lambda: rig.switches == Switches(), within_s=6)
+
+
+def test_a_lasting_one_leaves_the_board_safe_at_the_prompt():
+    with Rig(**PACK, edit=failing_at_start("True")) as rig:
+        assert stays_safe(rig, 10)
+        assert rig.runtime.boots == len(rig.runtime.exits) == 2
+
+
 def test_the_monitors_own_timer_ends_the_bleeding_if_the_controller_never_comes_back():
     with Rig(**PACK) as rig:
         start_bleeding(rig)

@@ -203,7 +203,8 @@ def _loop(evidence: Evidence, verdict: Verdict) -> Iterator[str]:
 
 def _stopped_while_starting(evidence: Evidence) -> bool:
     """The watchdog is armed last, so that a broken installation can still be replaced."""
-    started_s = evidence.boots[-1].time_us / 1e6
-    stops_s = [fault.start_s for fault in evidence.scenario.faults if fault.name in ("hang", "crash")]
+    boot = evidence.boots[-1]
+    started_s, fatal = boot.time_us / 1e6, ("hang", "crash") if boot.cause == WATCHDOG_RESET else ("hang",)
+    stops_s = [fault.start_s for fault in evidence.scenario.faults if fault.name in fatal]
     in_start_up = any(0 <= at_s - started_s < _START_UP_S for at_s in stops_s)
     return in_start_up and evidence.starts is None
