@@ -159,6 +159,7 @@ class Cells:
         error_v2 += unknown_v * unknown_v
         error_v = np.sqrt(error_v2)
         misfit_v = window.voltage_v - ocv_v - hysteresis_v * window.hysteresis - load_v * self.resistance
+        misfit_v = np.minimum(misfit_v, np.maximum(c["soc_most"] - soc, 0.0) * c["headroom_v"])
         self._reopen(misfit_v, error_v2 + noise_v2, slope_v, window.gap)
 
         innovation_v = misfit_v - error_v * self._error

@@ -101,6 +101,7 @@ class _Cell:
         r += (c["noise_of_bend"] * bend_v) ** 2 + (c["noise_of_past"] * (np.sum(past_v) - past_v[-1])) ** 2
         expected_v = ocv_v + slope_v * (soc - inside) + hysteresis_v * mean["hysteresis"]
         misfit_v = voltage_v - expected_v - (ohmic_v + slow_v) * x[RESISTANCE]
+        misfit_v = min(misfit_v, c["headroom_v"] * max(c["soc_most"] - soc, 0))
         self._reopen(misfit_v, error_v**2 + r + slope_v**2 * self.p[SOC, SOC], slope_v, gap)
 
         h = np.array([[slope_v, error_v, ohmic_v + slow_v, 0, 0]])

@@ -61,6 +61,9 @@ class Constants:
     secant_sigmas: float = 1.5
     secant_least: float = 0.002
     slope_least_v: float = 0.005
+    # A misfit is at most this times the SOC that is left below its bound. A charger holds a cell above
+    # the end of its curve for hours, and what the SOC cannot take up would wind up the offset and the wear.
+    headroom_v: int = 16
 
     # A misfit beyond this many sigmas raises the doubt, by up to this much for each window.
     doubt_sigmas: float = 2.0

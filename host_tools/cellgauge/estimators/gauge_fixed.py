@@ -165,6 +165,7 @@ def _filter(c: Constants) -> Words:
         at.SECANT_SIGMAS: (c.secant_sigmas, 12),
         at.SECANT_LEAST: (c.secant_least, 28),
         at.SLOPE_LEAST: (c.slope_least_v, 20),
+        at.HEADROOM: (c.headroom_v, 0),
         at.PER_DOUBT_VARIANCE: (c.doubt_sigmas**-2, 15),
         at.DOUBT_STEP: (c.doubt_step, 15),
         at.REOPEN_MOST: (c.reopen_most, 16),

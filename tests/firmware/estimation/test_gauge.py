@@ -38,6 +38,16 @@ def test_starts_under_a_load_that_has_long_been_flowing(bench):
     assert pack.error < min(0.03, 2 * pack.sigma[0])
 
 
+def test_hours_above_the_end_of_the_curve_teach_no_offset_or_wear(bench):
+    pack = bench(NICKEL, soc=0.506).power_up()
+    pack.run(0.5, 3600)
+    pack.run(0, 3 * 3600)
+    assert pack.sample.cell_100uv[0] > 41_900
+    assert abs(pack.gauge.offset_ua) < 5000
+    assert pack.run(-0.5, 4320) < 0.015
+    assert pack.health[0] == pytest.approx(1, abs=0.015)
+
+
 def test_is_unsure_on_the_lfp_plateau_until_the_knee(bench):
     pack = bench(LFP, soc=0.55).power_up()
     assert pack.sigma[0] > 0.08

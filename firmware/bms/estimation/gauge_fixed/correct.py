@@ -39,6 +39,7 @@ def correct(pack: ptr32, tables: ptr32, cell: ptr32, row: int, warmth: int) -> N
         ocv + scale(hysteresis, mean[at.NOW_HYSTERESIS] >> 13, 15) + mul(load, cell[RESISTANCE] >> 1, 26)
     )
     misfit = bounded(volts_of(cell[at.VOLTAGE_SUM], pack[at.SAMPLES]) - expected)
+    misfit = min(misfit, (max(pack[at.MOST + SOC] - soc, 0) >> 8) * pack[at.HEADROOM])
     error = pack[at.READ + at.MODEL_ERROR] >> 4
     curve = scale(slope, pack[at.CURVE_SIGMA], 16) >> 4
     unknown = past + scale(hysteresis, pack[at.HYSTERESIS_SIGMA], 15)

@@ -121,6 +121,7 @@ NOISE_OF_SURPRISE = _pack.take()  # Q12
 SECANT_SIGMAS = _pack.take()  # Q12
 SECANT_LEAST = _pack.take()  # Q28
 SLOPE_LEAST = _pack.take()  # volts, Q20
+HEADROOM = _pack.take()  # whole volts
 PER_DOUBT_VARIANCE = _pack.take()  # 1 / sigmas squared, Q15
 DOUBT_STEP = _pack.take()  # Q15
 REOPEN_MOST = _pack.take()  # Q16

@@ -114,6 +114,7 @@ class Cell:
         )
         load_v = jacobian[RESISTANCE] * self.state[RESISTANCE]
         misfit_v = voltage_v - (ocv_v + hysteresis_v * window.hysteresis + load_v)
+        misfit_v = min(misfit_v, c.headroom_v * max(c.soc_most - soc, 0))
         self._reopen(misfit_v, jacobian[ERROR] ** 2 + noise_v2, slope_v, window.gap)
 
         innovation_v = misfit_v - jacobian[ERROR] * self.state[ERROR]
