@@ -41,7 +41,8 @@ def keep_a_copy(path: Path) -> None:
         content = path.read_bytes()
         copies = map(path.with_name, names)
         copy = next(each for each in copies if not each.exists() or each.read_bytes() == content)
-        copy.write_bytes(content)
+        if not copy.exists():
+            copy.write_bytes(content)
     except OSError as error:
         raise UserError(
             f"{path}: cannot keep a copy of it: {error.strerror}. Choose another path."
