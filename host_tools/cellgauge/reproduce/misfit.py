@@ -1,4 +1,4 @@
-"""How far a method's circuit is from a cell when it is given the true SOC. No filter can undo that."""
+"""How far a method's circuit is from a cell when it is given the true SOC."""
 
 from dataclasses import dataclass
 
