@@ -6,6 +6,7 @@ python benchmarks/fault_campaign.py --first 731 --count 1 --minimise  # one of t
 
 import argparse
 import sys
+import traceback
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -17,7 +18,10 @@ from cellgauge.sim.campaign.settings import BOARDS
 
 def verdict_of(runtime: str, board: str | None, seed: int) -> Verdict:
     scenario = random_scenario(seed, board)
-    verdict = judge(run_trial(scenario, runtime))
+    try:
+        verdict = judge(run_trial(scenario, runtime))
+    except Exception:  # one seed must not end an hour's run
+        verdict = Verdict(failures={"crash": traceback.format_exc(limit=-3)})
     verdict.counts.update(
         {"sequences": 1, f"of the story {scenario.story!r}": 1, "faults": len(scenario.faults)}
     )
@@ -47,7 +51,7 @@ def main() -> int:
             for check, problem in verdict.failures.items():
                 scenario = random_scenario(seed, arguments.board)
                 print(f"{scenario}\n    {check}: {problem}", flush=True)
-                if arguments.minimise:
+                if arguments.minimise and check != "crash":
                     least = minimise(scenario, check, arguments.runtime)
                     print(f"    enough for that: {' '.join(map(str, least.faults))}", flush=True)
             advance(1)
