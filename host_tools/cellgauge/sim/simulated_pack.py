@@ -181,7 +181,8 @@ class SimulatedPack(Pack):
                 self._inrush_until_us = self._time_us + round(2e6 * pack_ohm * link.capacitance_f)
         self._discharge_was_on = self.switches.discharge
         self._precharge_was_on = self.switches.precharge and not self.switches.discharge
-        if self.switches.discharge and self._time_us < self._inrush_until_us:
+        self.in_inrush = self.switches.discharge and self._time_us < self._inrush_until_us
+        if self.in_inrush:
             self.changes_at_us = min(self.changes_at_us, self._inrush_until_us)
             return self._inrush_a / 2
         precharge_a = max(pack_v - link.voltage_v, 0) / link.precharge_ohm if self._precharge_was_on else 0.0

@@ -87,7 +87,7 @@ def _rules(evidence: Evidence, surely: bool) -> list[_Rule]:
         extreme = max if way > 0 else min
         return lambda now: (
             way
-            * (extreme(now.cell_v.values()) - level_v)
+            * (extreme(now.cell_v.values(), default=level_v) - level_v)
             / (_MARGIN_V + terms.cell_v + of_swing_v * now.swing_v)
         )
 
@@ -137,7 +137,8 @@ def _conducts(moment: Moment, bars: int) -> bool:
 
 def limits(evidence: Evidence, verdict: Verdict) -> Iterator[str]:
     """A limit that stays crossed opens its switch in time, and after that lets next to nothing through."""
-    scenario, all_spans = evidence.scenario, spans(evidence.moments)
+    scenario = evidence.scenario
+    all_spans = [span for span in spans(evidence.moments) if not span[0].inrush]
     names = {fault.name for fault in scenario.faults}
     hangs_s = [fault.start_s for fault in scenario.faults if fault.name == "hang"]
     terms = terms_of(evidence.setup)
@@ -243,7 +244,8 @@ def false_trips(evidence: Evidence, _verdict: Verdict) -> Iterator[str]:
         yield "the switches were not closed before the first fault"
     reported = {name for _, frame in evidence.frames for name in frame.faults}
     rules = _rules(evidence, surely=False)
-    possible = {rule.fault for rule in rules if any(rule.excess(moment) > -1 for moment in _lasting(moments))}
+    lasting = [moment for moment in moments if not moment.inrush]  # which must trip nothing
+    possible = {rule.fault for rule in rules if any(rule.excess(moment) > -1 for moment in lasting)}
     if scenario.story == "lawful":
         possible &= {"overvoltage", "undervoltage"}
         settled_s = scenario.currents_a[-1][0] + _REPORT_S
@@ -253,9 +255,9 @@ def false_trips(evidence: Evidence, _verdict: Verdict) -> Iterator[str]:
         if not possible and not all(closed[closed.index(True) :] if any(closed) else ()):
             yield f"a lawful load opened a switch: {', '.join(reported) or 'no fault was named'}"
     range_a = 990 * evidence.setup.shunt_range_mv / evidence.setup.board.shunt.resistance_uohm
-    if any(abs(moment.current_a) + moment.swing_a > range_a for moment in _lasting(moments)):
+    if any(abs(moment.current_a) + moment.swing_a > range_a for moment in lasting):
         possible.add("shunt_saturated")
-    if any(not 0.51 + m.swing_v < v < 4.99 - m.swing_v for m in _lasting(moments) for v in m.cell_v.values()):
+    if any(not 0.51 + m.swing_v < v < 4.99 - m.swing_v for m in lasting for v in m.cell_v.values()):
         possible |= {"implausible_cell", "pack_mismatch", "stack_mismatch"}
     if (
         scenario.ripple
@@ -270,7 +272,7 @@ def false_trips(evidence: Evidence, _verdict: Verdict) -> Iterator[str]:
         )
         possible |= (
             {"monitor_tripped"}
-            if any(not surges_a[0] < m.current_a < surges_a[1] for m in _lasting(moments))
+            if any(not surges_a[0] < m.current_a < surges_a[1] for m in lasting)
             else set()
         )
         possible |= {"shunt_lost"} if names & set(_BUS) else set()
@@ -285,10 +287,3 @@ def false_trips(evidence: Evidence, _verdict: Verdict) -> Iterator[str]:
             yield f"it reported {name}, which never happened"
     if names & set(_CAUSES["current_mismatch"]) and not reported:
         yield "it did not notice that its shunt is miswired"
-
-
-def _lasting(moments: list[Moment]) -> Iterator[Moment]:
-    """All but the inrush as a switch closes, which must trip nothing."""
-    for before, moment in pairwise(moments):
-        if before.switches.discharge or not moment.switches.discharge:
-            yield moment

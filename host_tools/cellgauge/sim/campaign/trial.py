@@ -38,6 +38,8 @@ class Moment(NamedTuple):
     swing_v: float
     diode_a: float
     watchdog_armed: bool
+    # The load's capacitor is charging through a switch that has just closed.
+    inrush: bool
 
 
 @dataclass
@@ -130,7 +132,8 @@ def _keep_moment(
     truth = (wired_v, pack.current_a, pack.temperature_c, pack.switches, taps, board.host_stalled)
     if moments and moments[-1].time_s == board.now_s:
         moments.pop()
-    moments.append(Moment(board.now_s, *truth, swing_a, swing_v, pack.diode_a, runtime.watchdog_armed))
+    stresses = (swing_a, swing_v, pack.diode_a)
+    moments.append(Moment(board.now_s, *truth, *stresses, runtime.watchdog_armed, pack.in_inrush))
 
 
 def _ask_for_starts(board: VirtualBoard) -> int | None:
