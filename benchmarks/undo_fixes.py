@@ -17,7 +17,7 @@ UNDONE = {  # the story that needs it, the check that must fail, and the file wi
     "the period's mean current": ("overload", "limits", "sensors.py", "if whole else", "if False else"),
     "dithered samples": ("lawful", "bias", "ripple.py", "if self._dithering:", "if False:"),
     "averaged reports": ("lawful", "bias", "ripple.py", "count >= _FEWEST_AVERAGED", "False"),
-    "room for ripple in the sums": ("lawful", "false trips", "ripple.py", "4 * abs(", "0 * abs("),
+    "room for ripple in the sums": ("lawful", "false trips", "ripple.py", "8 * abs(", "0 * abs("),
     "waiting for an INA226's mean": ("lawful", "bias", "shunts/ina226.py", "self._await_mean()", "True"),
     "pulses that add up": ("overload", "limits", _STAGES, "return self.area > 0", "return False"),
     "the surge stage": ("overload", "limits", _STAGES, "self.elapsed_ms == self._delay_ms", "False"),

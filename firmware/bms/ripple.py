@@ -80,15 +80,17 @@ class Ripple:
             self._score -= 1
         elif self._turn == _TURNS - 1:
             self._dithering = False
-            readings.swing_100uv = 0
         if self._dithering:
             readings.rippling = self._score >= _RIPPLING_SCORE
-            # Two samples in a row span only a part of the swing, and the cells are converted in turn.
-            swing_100uv = 4 * abs(readings.total_100uv - self._total_100uv) if self._total_100uv else 0
-            readings.swing_100uv = max(swing_100uv, readings.swing_100uv * 15 >> 4)
             if readings.rippling and readings.cells_ok and readings.current_ok:
                 self._accumulate()
-        self._total_100uv = readings.total_100uv
+        # Fast PWM shows in the voltages alone, since even one sample of the current spans many pulses.
+        swing_100uv = 0
+        if self._total_100uv and (self._dithering or abs(readings.mean_ma) > self._noise_ma):
+            # Two samples in a row span only a part of the swing, and the cells are converted in turn.
+            swing_100uv = 8 * abs(readings.total_100uv - self._total_100uv)
+            swing_100uv = max(swing_100uv, readings.swing_100uv * 15 >> 4)
+        readings.swing_100uv, self._total_100uv = swing_100uv, readings.total_100uv
 
     def average(self) -> None:
         """Under ripple, put the means since the last call in place of the latest voltages and current."""
@@ -97,7 +99,8 @@ class Ripple:
             cell_100uv = readings.cell_100uv
             readings.total_100uv = _divide(self._sums_100uv, cell_100uv, len(cell_100uv), count)
             # Pulses too slow for the dither leave the voltages off their mean. The current must match them.
-            covered = abs(self._sampled_ma - self._mean_ma) <= abs(self._mean_ma) >> 1
+            # The mains' ripple leaves up to two thirds, if it drifts with the dither and the ADC is slow.
+            covered = abs(self._sampled_ma - self._mean_ma) <= 3 * (abs(self._mean_ma) >> 2)
             readings.current_ma = (self._mean_ma if covered else self._sampled_ma) // count
         self._count = self._sampled_ma = self._mean_ma = 0
 

@@ -13,6 +13,13 @@ from cellgauge.sim.faults import parse_fault
 from support.rig import configured, replacing
 
 SHORT_RUN = range(24)
+RARE = {
+    1031: "PWM against a monitor's own sum",
+    2652: "an inrush as a trial closing begins",
+    2727: "ripple that drifts with the dither",
+    2747: "no cell left with both of its wires",
+    4004: "PWM against the pack's voltage",
+}
 DRIVER = "bms/monitors/ltc_bus.py"
 
 
@@ -32,7 +39,7 @@ def scenarios_with(name):
     return islice((each for each in scenarios if any(fault.name == name for fault in each.faults)), 12)
 
 
-@pytest.mark.parametrize("seed", SHORT_RUN)
+@pytest.mark.parametrize("seed", [*SHORT_RUN, *RARE])
 def test_a_random_sequence_passes_every_check(seed):
     scenario = random_scenario(seed)
     assert judge(run_trial(scenario)).failures == {}, str(scenario)
