@@ -19,6 +19,8 @@ RARE = {
     2727: "ripple that drifts with the dither",
     2747: "no cell left with both of its wires",
     4004: "PWM against the pack's voltage",
+    4857: "a report behind a slow erase",
+    5653: "a current that a body diode carries from its start",
 }
 DRIVER = "bms/monitors/ltc_bus.py"
 

@@ -18,6 +18,8 @@ _GAIN_ERROR = 0.001  # the INA226's
 _AVERAGE_ERROR, _BIAS = 0.03, 0.06
 # A report may be the average of the second before it, unless every sample is reported.
 _OLDEST_READING_S, _AVERAGED_S = 0.6, 1.0
+# A slow erase holds a report back for 0.45 s, and the trial then notices it up to 0.25 s late.
+_OLDEST_AFTER_ERASE_S = 0.75
 _FULL_SCALE_V = 5.7344
 
 
@@ -49,8 +51,10 @@ def _readings(evidence: Evidence, verdict: Verdict) -> Iterator[str]:
     if evidence.scenario.story == "miswired shunt":
         return
     averaged, terms = not evidence.scenario.reports_all, terms_of(evidence.setup)
+    slow_flash = any(fault.name == "slow-flash" for fault in evidence.scenario.faults)
+    oldest_s = _OLDEST_AFTER_ERASE_S if slow_flash else _OLDEST_READING_S
     for arrival_s, frame in evidence.frames:
-        first = bisect_right(times_s, arrival_s - _OLDEST_READING_S - terms.late_s - averaged * _AVERAGED_S)
+        first = bisect_right(times_s, arrival_s - oldest_s - terms.late_s - averaged * _AVERAGED_S)
         if any(moment.port_stalled for moment in moments[first : bisect_right(times_s, arrival_s)]):
             first = 0  # it waited in the board's buffer
         recent = moments[max(first - 1, 0) : bisect_right(times_s, arrival_s)]

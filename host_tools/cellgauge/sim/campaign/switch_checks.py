@@ -40,11 +40,9 @@ def diode_heat(evidence: Evidence, verdict: Verdict) -> Iterator[str]:
     rated_a = 1.1 * evidence.setup.board.switches.diode_a + 0.2
     changes_s = [time_s for time_s, _ in evidence.scenario.currents_a]
     heat_j = peak_a = 0.0
-    before = None
     for moment, end_s in spans(evidence.moments):
-        if moment.switches == before:  # not the inrush as a switch closes
+        if not moment.inrush:
             peak_a = max(peak_a, abs(moment.current_a))
-        before = moment.switches
         heat_j = max(heat_j + DIODE_V * (moment.diode_a - rated_a) * (end_s - moment.time_s), 0)
         allowed_s = _DIODE_S + _DIODE_S_PER_CHANGE * max(bisect_right(changes_s, end_s) - 1, 0)
         if heat_j > DIODE_V * max(peak_a, moment.diode_a, rated_a) * allowed_s:
