@@ -9,4 +9,5 @@ def add_parts(app: App) -> None:
     # app.add(LowChargeRelay(gpio=15))
 
 
-run(add_parts)
+if __name__ == "__main__":
+    run(add_parts)

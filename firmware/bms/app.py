@@ -10,14 +10,15 @@ import time
 import machine
 import micropython
 
+from bms.board import Board, load
 from bms.heap import Heap, forget_constructors, unload
+from bms.storage.files import Files
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-    from bms.board import Board
     from bms.gauge.base import Estimator
     from bms.loop import Loop
     from bms.outputs.base import Output
@@ -54,7 +55,7 @@ def run(add_parts: "Callable[[App], None] | None" = None) -> None:
         if loop:
             globals().pop("_build")
             # Estimators start again, and an owner's part may use a driver.
-            forget_constructors("app", "gauge", "methods", "estimation.display", "shunts")
+            forget_constructors("app", "gauge", "methods", "shunts")
             # After an exception nothing feeds the watchdog, so it restarts the board.
             loop.run(_machine.Timer(-1 if sys.platform == "rp2" else 0), _machine.WDT)
             _machine.reset()  # the one way to stop the watchdog
@@ -66,10 +67,6 @@ def _build(add_parts: "Callable[[App], None] | None") -> "Loop | None":
     """What needs a large block comes first. What no part keeps of `config` is freed."""
     heap = Heap(gc.collect)
     _gc.threshold(_GARBAGE_WHILE_BUILDING_BYTES)
-    from bms.board import Board, load
-    from bms.protection.switches import open_switches
-    from bms.storage.files import Files
-
     with open("config.json") as file:
         config = json.load(file)
     if config["version"] != CONFIG_VERSION:
@@ -77,7 +74,10 @@ def _build(add_parts: "Callable[[App], None] | None") -> "Loop | None":
     if " W " in getattr(sys.implementation, "_machine", ""):
         config["power"]["usb_sense"] = None  # a Pico W gives that pin to its radio
     board = Board(machine, time, sys.platform)
-    open_switches(config, board.output_pin)  # an ESP32's pins keep their levels through a watchdog reset
+    # An ESP32's pins keep their levels through a watchdog reset.
+    for name in "charge", "discharge", "precharge":
+        if config["switches"][name] is not None:
+            board.output_pin(config["switches"][name], 0)
     for gpio, level in config["idle_pins"]:
         board.output_pin(gpio, level)
     files = Files(open, os.remove)
@@ -136,11 +136,11 @@ def _build(add_parts: "Callable[[App], None] | None") -> "Loop | None":
 
 def _build_estimator(config: "dict[str, Any]") -> "Estimator | None":
     """Before all else, while the heap still has room for its code in one piece."""
-    from bms.gauge.base import load
+    from bms.gauge.base import load as load_estimator
 
     gc.collect()
     try:
-        return load(config["estimator"]["module"], config["estimator"]["model"], config["cells"])
+        return load_estimator(config["estimator"]["module"], config["estimator"]["model"], config["cells"])
     except Exception:
         return None  # the runner tries again, and reports why not
     finally:

@@ -2,7 +2,9 @@
 
 import micropython
 
-from bms.native import ptr32
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
 
 
 @micropython.viper
@@ -43,10 +45,8 @@ def follow(mean: int, value: int, dt_ms: int, tau_ms: int) -> int:
     return mean + (scaled(value - mean, dt_ms, tau_ms + dt_ms) or (1 if value > mean else -1))
 
 
-@micropython.viper
-def interpolate(table: object, start: int, columns: int, along_1024ths: int) -> int:
-    """Between the entries of one row of an array("i"), held at its ends. Neighbours differ by under 2**30."""
-    entries = ptr32(table)
+def interpolate(entries: "Sequence[int]", start: int, columns: int, along_1024ths: int) -> int:
+    """Between the entries of one row of a table, held at its ends. Neighbours differ by under 2**30."""
     if along_1024ths <= 0:
         return entries[start]
     column = along_1024ths >> 10

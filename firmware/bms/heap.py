@@ -12,7 +12,7 @@ _HOLE_BYTES = const(4096)
 # By then the estimator has started and the state is saved, so all that lasts has found its place.
 _SETTLED_AT_REPORT = const(2)
 # For what nothing announces, such as the errors of a failing bus.
-_MOST_REPORTS_UNCOLLECTED = const(20)
+_MOST_REPORTS_UNCOLLECTED = const(30)
 
 
 class Heap:
@@ -29,13 +29,14 @@ class Heap:
 
     def collect(self) -> None:
         # Whoever leaves garbage sets this.
-        self.wanted = False
+        self.wanted, self._reports = False, 0
         self._collect()
 
     def review(self, report: int) -> None:
+        self._reports += 1
         if report == _SETTLED_AT_REPORT:
             self._hole, self.wanted = None, True
-        elif not report % _MOST_REPORTS_UNCOLLECTED:
+        elif self._reports >= _MOST_REPORTS_UNCOLLECTED:
             self.wanted = True
 
 

@@ -61,7 +61,7 @@ def flash_hosted(rig, root, monkeypatch, steps_until_cut=None):
         repls.append(RigRepl(rig, root, steps_until_cut))
         return repls[-1]
 
-    def new_files(setup, _processor):
+    def new_files(setup, *_options):
         files = board_files(setup, "cpython")
         return files | {"bms/loop.py": files["bms/loop.py"] + b"# new\n"}
 

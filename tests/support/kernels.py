@@ -72,7 +72,8 @@ def _checked_code(module):
     tree = ast.parse(inspect.getsource(module))
     for function in (node for node in tree.body if isinstance(node, ast.FunctionDef)):
         function.body = [_Checks().visit(statement) for statement in function.body]
-    return [each for each in compile(tree, module.__file__, "exec").co_consts if inspect.iscode(each)]
+    codes = [each for each in compile(tree, module.__file__, "exec").co_consts if inspect.iscode(each)]
+    return [each for each in codes if each.co_name != "multiply_add"]  # it works on floats
 
 
 def check_every_operation(monkeypatch):

@@ -28,6 +28,9 @@ _TO_AN_END_PPM_PER_S = const(5_000)
 
 class Display:
     def __init__(self, soc_ppm: int) -> None:
+        self.restart(soc_ppm)
+
+    def restart(self, soc_ppm: int) -> None:
         self._empty_ppm = _EMPTY_PPM
         self._full_ppm = _FULL_PPM
         self._cut_off_ms = self._delivering_ms = 0

@@ -2,14 +2,12 @@
 
 from array import array
 
-import micropython
 from micropython import const
 
 from bms.arithmetic import follow, interpolate, scaled
 from bms.estimation.current_limit import CurrentLimit
 from bms.estimation.display import Display
 from bms.gauge.base import FULL_PPM, zeros
-from bms.native import ptr32
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -36,13 +34,8 @@ _NEARLY_FULL_PPM = const(950_000)
 _MS_PER_HOUR = const(3_600_000)
 
 
-@micropython.viper
-def _survey(
-    soc_ppm: object, capacity_mah: object, cells: int, rated_mah: int, named: int, found: object
-) -> object:
-    socs = ptr32(soc_ppm)
-    capacities = ptr32(capacity_mah)
-    result = ptr32(found)
+def _survey(estimator: "Estimator", rated_mah: int, named: int, result: "array[int]") -> None:
+    socs, capacities = estimator.soc_ppm, estimator.capacity_mah
     down = 0
     while rated_mah >> down >> 19:
         down += 1
@@ -50,14 +43,15 @@ def _survey(
     result[_ROOM] = 4_000_000
     result[_ALL_LEFT] = 0
     result[_ALL_CAPACITY] = 0
-    for cell in range(cells):
+    for cell in range(estimator.cells):
         capacity = 2047
         if capacities[cell] >> 1 < rated_mah:
             capacity = (capacities[cell] >> down << 10) // (rated_mah >> down)
         soc = socs[cell]
-        soc = 0 if soc < 0 else 1_000_000 if soc > 1_000_000 else soc
-        left = soc * capacity >> 10
-        room = (1_000_000 - soc) * capacity >> 10
+        soc = 0 if soc < 0 else FULL_PPM if soc > FULL_PPM else soc
+        # In two parts, since a product could outgrow a small integer.
+        left = (soc >> 10) * capacity + ((soc & 1023) * capacity >> 10)
+        room = (FULL_PPM - soc >> 10) * capacity + ((FULL_PPM - soc & 1023) * capacity >> 10)
         if left < result[_LEFT]:
             result[_LEFT] = left
             result[_EMPTIEST] = cell
@@ -66,9 +60,8 @@ def _survey(
             result[_FULLEST] = cell
         if cell == named:
             result[_NAMED_LEFT] = left
-        result[_ALL_LEFT] = result[_ALL_LEFT] + left
-        result[_ALL_CAPACITY] = result[_ALL_CAPACITY] + capacity
-    return found
+        result[_ALL_LEFT] += left
+        result[_ALL_CAPACITY] += capacity
 
 
 class PackFigures:
@@ -102,7 +95,7 @@ class PackFigures:
         self._usual_current = (sample.current_ma - estimator.offset_ua // 1000) << 4
         self._usual_over_ms = self._finishing_ms = 0
         self._take_cells(sample, estimator)
-        self._display = Display(self.soc_ppm)
+        self._display.restart(self.soc_ppm)
         self.display_ppm = self._display.shown_ppm
 
     def update(
@@ -149,7 +142,7 @@ class PackFigures:
     def _take_cells(self, sample: "Sample", estimator: "Estimator") -> int:
         """Returns the pack's usable capacity in mAh, which is never zero."""
         found, rated_mah = self._found, self._rated_mah
-        _survey(estimator.soc_ppm, estimator.capacity_mah, self._cells, rated_mah, self.weakest_cell, found)
+        _survey(estimator, rated_mah, self.weakest_cell, found)
         emptiest, left = found[_EMPTIEST], found[_LEFT]
         fullest, room = found[_FULLEST], found[_ROOM]
         if left < found[_NAMED_LEFT] - _CLEARLY_WEAKER_PPM:

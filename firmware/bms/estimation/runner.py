@@ -1,15 +1,15 @@
 """Feeds the estimator one sample for each step, and starts it again if it throws or diverges."""
 
-import micropython
 from micropython import const
 
 from bms.estimation.pack import PackFigures
 from bms.gauge.base import HIGH_RESISTANCE_CELL, Memory, Sample, load, slices_after
-from bms.native import ptr16, ptr32
+from bms.heap import unload
 from bms.protection.faults import UNDERVOLTAGE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from array import array
     from typing import Any
 
     from bms.control.balancing import Balancer
@@ -27,35 +27,12 @@ _STEPS_TO_RECOVER = const(10)
 _TOLD_SIGMA_PPM = const(1000)
 _REFUTED_PPM = const(50_000)
 _HIGHEST_CAPACITY_SIGMA_PPM = const(9_000_000)
-# A slice can leave 10 kB of floats behind.
-_SLICES_PER_COLLECTION = const(4)
+# A slice leaves up to 5 kB of floats behind, and a collection takes 22 ms.
+_SLICES_PER_COLLECTION = const(2)
 
 
-@micropython.viper
-def _copy(source: object, target: object, cells: int) -> object:
-    voltages = ptr16(source)
-    copies = ptr16(target)
-    for cell in range(cells):
-        copies[cell] = voltages[cell]
-    return target
-
-
-@micropython.viper
-def _sound(
-    soc_ppm: object, sigma_ppm: object, capacity_mah: object, capacity_sigma_ppm: object, cells: int
-) -> bool:
-    soc = ptr32(soc_ppm)
-    sigma = ptr32(sigma_ppm)
-    capacity = ptr32(capacity_mah)
-    capacity_sigma = ptr32(capacity_sigma_ppm)
-    for cell in range(cells):
-        if capacity_sigma[cell] < 0 or capacity_sigma[cell] > _HIGHEST_CAPACITY_SIGMA_PPM:
-            return False
-        if soc[cell] < _LOWEST_PPM or soc[cell] > _HIGHEST_PPM:
-            return False
-        if sigma[cell] < 0 or sigma[cell] > _HIGHEST_PPM or capacity[cell] <= 0:
-            return False
-    return True
+def _within(values: "array[int]", least: int, most: int) -> bool:
+    return min(values) >= least and max(values) <= most
 
 
 class EstimatorRunner:
@@ -125,8 +102,6 @@ class EstimatorRunner:
         estimator = self._state.cells
         if not (estimator and estimator.busy):
             self.slices = 0
-            self._heap.wanted |= self._uncollected_slices > 0
-            self._uncollected_slices = 0
             return
         try:
             with self._scheduler:
@@ -135,8 +110,9 @@ class EstimatorRunner:
                     self._heap.collect()
                     return
                 self.slices -= 1
-                self._uncollected_slices += 1
                 estimator.work()
+                # What the last slices leave can wait for the next collection.
+                self._uncollected_slices = self._uncollected_slices + 1 if estimator.busy else 0
                 self._check(estimator)
         except Exception as error:
             self._fail(error)
@@ -199,10 +175,15 @@ class EstimatorRunner:
             self._fail(error)
         else:
             self._state.cells, self._state.pack = estimator, self._figures
+        unload("bms.gauge.series_start")
 
     def _check(self, estimator: "Estimator") -> None:
-        capacity_mah, sigma_ppm = estimator.capacity_mah, estimator.capacity_sigma_ppm
-        if not _sound(estimator.soc_ppm, estimator.sigma_ppm, capacity_mah, sigma_ppm, self._cells):
+        if not (
+            _within(estimator.soc_ppm, _LOWEST_PPM, _HIGHEST_PPM)
+            and _within(estimator.sigma_ppm, 0, _HIGHEST_PPM)
+            and _within(estimator.capacity_sigma_ppm, 0, _HIGHEST_CAPACITY_SIGMA_PPM)
+            and min(estimator.capacity_mah) > 0
+        ):
             raise ArithmeticError("it has diverged")
 
     def _fail(self, error: Exception) -> None:
@@ -228,6 +209,7 @@ class EstimatorRunner:
         sample.mean_current_ma = counter.end_step(readings.total_100uv // 10)
         sample.current_ma = readings.current_ma
         # A copy, since sampling goes on while a slow estimator works.
-        _copy(readings.cell_100uv, sample.cell_100uv, self._cells)
+        for cell in range(self._cells):
+            sample.cell_100uv[cell] = readings.cell_100uv[cell]
         self._sensors.cell_temperatures(sample.temperature_cdegc)
         self._balancer.take_bleed(sample.bleed_ma, sample.dt_ms)

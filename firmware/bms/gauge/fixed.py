@@ -5,11 +5,12 @@ This file turns the median cell's floats into the words of `layout.py`, and `ker
 
 from array import array
 
-from bms.gauge import kernel
+from bms.gauge import float_kernel, kernel
 from bms.gauge import layout as at
 from bms.gauge.base import zeros
-from bms.gauge.curves import COUNTS_PER_V, clamp
-from bms.gauge.series import ONE_Q28, SeriesGauge, median
+from bms.gauge.curves import COUNTS_PER_V, clamp, median
+from bms.gauge.layout import ONE_Q28
+from bms.gauge.series import SeriesGauge
 from bms.gauge.window import Window
 
 TYPE_CHECKING = False
@@ -34,6 +35,7 @@ class Filter(SeriesGauge):
         self._curve_soc: Any = zeros(self.learner.curves.columns + _SCRATCH_WORDS)
         # The host can put another build of the kernel here.
         self.kernel: Any = kernel
+        self.learner.kalman.add_scaled = float_kernel.add_scaled
 
     def clear(self, sample: "Sample") -> None:
         words = self._words
@@ -86,14 +88,12 @@ class Filter(SeriesGauge):
     def correct(self, first: int, end: int, window: Window) -> None:
         if not first:
             self._take_step(window)
-        self.kernel.correct(
-            self._words, self._voltages, self._curve_soc, self.learner.curves.rows, first, end
-        )
+        self.kernel.correct(self._words, self._voltages, self._curve_soc, self.learner.curves.ocv, first, end)
 
     def _take_step(self, window: Window) -> None:
         words, step = self._words, self.step
-        for column, soc in enumerate(step.curve_soc):
-            self._curve_soc[column] = int(soc * ONE_Q28)
+        for column in range(len(step.curve_soc)):
+            self._curve_soc[column] = int(step.curve_soc[column] * ONE_Q28)
         for index, value in enumerate((step.soc, step.moved, step.kept), at.MEAN_SOC):
             words[index] = _word(value * ONE_Q28, ONE_Q28)
         # One window's noise is a few units at most, so what rounding leaves is carried on.
@@ -129,6 +129,15 @@ class Filter(SeriesGauge):
     def extra_resistance(self, cell: int) -> float:
         return self._words[at.PACK_WORDS + cell * at.CELL_WORDS + at.RESISTANCE] / (1 << 24)
 
-    def covariances(self) -> bytes:
-        starts = range(at.PACK_WORDS + at.ABOVE_ABOVE, len(self._words), at.CELL_WORDS)
-        return b"".join([bytes(self._words[start : start + 3]) for start in starts])
+    def cell_scale_ppm(self, cell: int, median_ppm: int) -> int:
+        """In integers, which take no heap."""
+        extra = self._words[at.PACK_WORDS + cell * at.CELL_WORDS + at.RESISTANCE]
+        return median_ppm + ((median_ppm >> 6) * (extra >> 9) >> 9)
+
+    def covariances(self) -> "array[int]":
+        values = array("i", range(3 * self.cells))
+        for index in range(len(values)):
+            values[index] = self._words[
+                at.PACK_WORDS + index // 3 * at.CELL_WORDS + at.ABOVE_ABOVE + index % 3
+            ]
+        return values

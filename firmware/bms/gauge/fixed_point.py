@@ -16,6 +16,7 @@ else:
 
 # The bit lengths of 7 down to 0.
 _LENGTHS = 0b11_11_11_11_10_10_01_00
+_MANTISSA = (1 << 23) - 1
 
 
 def view(words: "Any", start: int) -> ptr32:
@@ -92,3 +93,32 @@ def root(value: int, shift: int) -> int:
     guess = (value >> 16) + 16000
     guess = guess + value // guess >> 1
     return shifted(guess + value // guess + 1 >> 1, shift - up >> 1)
+
+
+def multiply_add(a: "Any", b: "Any", c: "Any") -> "Any":
+    """Of floats. Viper sees only their bits, so there this becomes `multiply_add_bits`."""
+    return a + b * c
+
+
+def multiply_add_bits(a: int, b: int, c: int) -> int:
+    """a + b * c in 32-bit floats, from a product of 28 bits. Subnormal numbers count as zero."""
+    exponent, of_b, of_c = a >> 23 & 255, b >> 23 & 255, c >> 23 & 255
+    if not (of_b and of_c):
+        return a
+    sign = (b ^ c) >> 31
+    b, c = b & _MANTISSA | _MANTISSA + 1, c & _MANTISSA | _MANTISSA + 1
+    middle = (b >> 12) * (c & 4095) + (b & 4095) * (c >> 12) + ((b & 4095) * (c & 4095) >> 12)
+    product = (((b >> 12) * (c >> 12) << 5) + (middle >> 7) ^ sign) - sign
+    sign = a >> 31
+    total = ((a & _MANTISSA | _MANTISSA + 1) << 4 ^ sign) - sign if exponent else 0
+    above = of_b + of_c - 127 - exponent
+    if above > 0:
+        total, product = product, total
+        exponent += above
+    total += product >> min(abs(above), 31)
+    length = bit_length(abs(total))
+    exponent = min(exponent + length - 28, 255)
+    if exponent <= 0 or not total:
+        return 0
+    # A mantissa that rounds up to 2**24 carries into the exponent.
+    return (total >> 31 << 31) + (exponent - 1 << 23) + shifted(abs(total), 24 - length)

@@ -6,8 +6,9 @@ from ulab import numpy as np
 
 from bms.gauge import tuning as k
 from bms.gauge.base import FULL_PPM
-from bms.gauge.curves import COUNTS_PER_V
-from bms.gauge.series import ONE_Q28, SeriesGauge, median
+from bms.gauge.curves import COUNTS_PER_V, median
+from bms.gauge.layout import ONE_Q28
+from bms.gauge.series import SeriesGauge
 from bms.gauge.window import Window
 
 TYPE_CHECKING = False
@@ -107,7 +108,7 @@ class Filter(SeriesGauge):
 
     def _measure(self) -> None:
         step, curves, (above, _, error), p = self.step, self.learner.curves, self._mean, self._covariance
-        curve_soc, curve_v = np.array(step.curve_soc), np.array(curves.rows[: curves.columns]) / COUNTS_PER_V
+        curve_soc, curve_v = np.array(step.curve_soc), np.array(curves.ocv) / COUNTS_PER_V
         soc, reach = np.clip(above + step.soc, 0.0, 1.0), np.sqrt(p[0][0]) + k.CELL_REACH_SOC
         low, high = np.maximum(soc - reach, 0.0), np.minimum(soc + reach, 1.0)
         rise_v = np.interp(high, curve_soc, curve_v) - np.interp(low, curve_soc, curve_v)
@@ -155,8 +156,6 @@ class Filter(SeriesGauge):
     def extra_resistance(self, cell: int) -> float:
         return float(self._resistance[cell])
 
-    def covariances(self) -> bytes:
+    def covariances(self) -> "array[int]":
         p = self._covariance
-        return bytes(
-            array("i", [int(value * ONE_Q28) for each in zip(p[0][0], p[1][0], p[1][1]) for value in each])
-        )
+        return array("i", [int(value * ONE_Q28) for each in zip(p[0][0], p[1][0], p[1][1]) for value in each])

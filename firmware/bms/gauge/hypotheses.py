@@ -5,6 +5,7 @@ hardly any prior on its first five states, and the hypotheses are weighed agains
 """
 
 import math
+from array import array
 
 from bms.gauge.states import JUMP
 
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     Hypothesis = tuple[float, float, float, float, float]
 
 _STATES = JUMP + 1
+_NOTHING = array("f", [0.0] * (2 * _STATES - 1))
 # exp(-60) is still a 32-bit float.
 _FARTHEST_SQUARED = 120.0
 
@@ -25,25 +27,27 @@ _FARTHEST_SQUARED = 120.0
 class Belief:
     """The first five states' mean and covariance.
 
-    `mean` has four more entries: the multiples of the filter's covariance columns 1 to 4 that would
-    carry the weighing over to all its other states.
+    `mean` and each column have four more entries: the multiples of the filter's covariance columns 1 to 4
+    that would carry the weighing over to all its other states.
     """
 
     def __init__(self, kalman: "Kalman") -> None:
-        rows, states = kalman.rows, range(_STATES)
-        self.mean = list(kalman.mean[:_STATES]) + [0.0] * (_STATES - 1)
-        self.covariance = [[rows[max(i, j)][min(i, j)] for j in states] for i in states]
-        self.covariance += [[1.0 if i == j else 0.0 for j in states] for i in states[1:]]
+        self._add, self.mean = kalman.add, kalman.mean[:_STATES] + _NOTHING[_STATES:]
+        self.covariance = [kalman.add_column(_NOTHING[:_STATES], state, 1.0) for state in range(_STATES)]
+        for state, column in enumerate(self.covariance):
+            column.extend(_NOTHING[_STATES:])
+            if state:
+                column[_STATES - 1 + state] = 1.0
 
     def weigh(self, first: int, hypotheses: "Iterable[Hypothesis]") -> None:
         """Applies a mixture of priors to the state `first` and the next, and keeps its mean and variance."""
-        mean, a, b = self.mean, list(self.covariance[first]), list(self.covariance[first + 1])
+        mean, a, b = self.mean, self.covariance[first], self.covariance[first + 1]
         total = pull_a = pull_b = aa = ab = bb = 0.0
-        across = a[first + 1]
+        was_a, was_b, of_a, across, of_b = mean[first], mean[first + 1], a[first], a[first + 1], b[first + 1]
         for weight, mean_a, mean_b, variance_a, variance_b in hypotheses:
-            sum_a, sum_b = a[first] + variance_a, b[first + 1] + variance_b
+            sum_a, sum_b = of_a + variance_a, of_b + variance_b
             inverse = 1 / max(sum_a * sum_b - across * across, 1e-4 * sum_a * sum_b)
-            gap_a, gap_b = mean_a - mean[first], mean_b - mean[first + 1]
+            gap_a, gap_b = mean_a - was_a, mean_b - was_b
             to_a, to_b = (
                 (sum_b * gap_a - across * gap_b) * inverse,
                 (sum_a * gap_b - across * gap_a) * inverse,
@@ -58,9 +62,16 @@ class Belief:
             bb += weight * (sum_a * inverse - to_b * to_b)
         pull_a, pull_b = pull_a / total, pull_b / total
         aa, ab, bb = aa / total + pull_a * pull_a, ab / total + pull_a * pull_b, bb / total + pull_b * pull_b
-        for index, row in enumerate(self.covariance):
-            of_a, of_b = row[first], row[first + 1]
-            mean[index] += of_a * pull_a + of_b * pull_b
-            gain_a, gain_b = of_a * aa + of_b * ab, of_a * ab + of_b * bb
-            for other in range(first + 2):
-                row[other] -= gain_a * a[other] + gain_b * b[other]
+        loss_a, loss_b = _NOTHING[:], _NOTHING[:]
+        self._mix(mean, a, pull_a, b, pull_b)
+        self._mix(loss_a, a, -aa, b, -ab)
+        self._mix(loss_b, a, -ab, b, -bb)
+        a, b = a[:], b[:]
+        for state in range(first + 2):
+            self._mix(self.covariance[state], loss_a, a[state], loss_b, b[state])
+
+    def _mix(
+        self, target: "array[float]", a: "array[float]", of_a: float, b: "array[float]", of_b: float
+    ) -> None:
+        self._add(target, a, of_a)
+        self._add(target, b, of_b)

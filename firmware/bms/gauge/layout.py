@@ -7,6 +7,8 @@ The equations are those of docs/gauge.md. The build writes these numbers into th
 
 from micropython import const
 
+ONE_Q28 = const(1 << 28)
+
 # Set once.
 CELLS = const(0)
 CHARGE_SHIFT = const(1)

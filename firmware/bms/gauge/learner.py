@@ -41,8 +41,7 @@ class Learner(MedianCell):
         self.load_v = self.charge = self.since_mean = 0.0
 
     def step(self, window: "Window") -> "Steps":
-        if self.curves.set_temperature(window.temperature_cdegc):
-            yield
+        self.curves.set_temperature(window.temperature_cdegc)
         samples, counted_h = window.samples, window.counted_ms / 3_600_000
         charge = window.charge - self.offset_c * counted_h
         since_mean = window.charge - window.charge_sum / samples
@@ -52,11 +51,12 @@ class Learner(MedianCell):
         yield
         self.predict(window, counted_h, abs(charge))
         self.soc += (charge - window.bled) / self.capacity
-        yield
         self.charge, self.since_mean = charge, since_mean
         odds = k.GAP_JUMP_ODDS if window.gap else window.jump_odds
         if odds:
+            yield
             yield from self.allow_jump(odds, 0.0)
+            yield
         if not window.blind:
             before_v = self.circuit.before[0] or voltage_v
             yield from self.measure(voltage_v, current_c, charge, since_mean, odds > 0)
@@ -85,7 +85,7 @@ class Learner(MedianCell):
     ) -> "Steps":
         """Equations 5 and 6: the rest voltage gives a depth, which is compared with the count's."""
         kalman, circuit, curves = self.kalman, self.circuit, self.curves
-        best = yield from self.best()
+        best = self.best()
         depth = best[DEPTH] + since_mean
         # Linearised where the count puts the cell. At the measured place, noise would shrink the capacity.
         place = self._soc_at(depth)

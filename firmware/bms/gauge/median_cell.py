@@ -5,6 +5,7 @@ that yield every few milliseconds, so that a board can run them in the backgroun
 """
 
 import math
+from array import array
 
 from bms.gauge import tuning as k
 from bms.gauge.circuit import Circuit
@@ -26,7 +27,7 @@ from bms.gauge.states import (
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Generator
+    from collections.abc import Generator, Sequence
     from typing import Any
 
     from bms.gauge.window import Window
@@ -44,7 +45,9 @@ class MedianCell:
     def __init__(self, model: "dict[str, Any]") -> None:
         self.model, self.curves = model, Curves(model)
         self.circuit = Circuit(model, self.curves)
-        self.knots, self.cut_shares = model["knot_soc"], model["knot_cut_share"]
+        # In place, so that the list is freed.
+        self.cut_shares = model["knot_cut_share"] = array("f", model["knot_cut_share"])
+        self.knots = model["knot_soc"]
         self.kalman = Kalman(KNOT + len(self.knots))
         # The results. Capacity is a share of the profile's, and its sigma a share of itself.
         self.soc = self.sigma = self.capacity_sigma = self.offset_c = self.offset_sigma_c = 0.0
@@ -52,10 +55,11 @@ class MedianCell:
         # The odds of a jump, and how much of its variance the sigma shows even while it is unlikely.
         self.jump_odds = self.jump_shown = 0.0
         # The learned curve: the depth at each knot.
-        self.depths = [1 - soc for soc in self.knots]
+        self.depths = self._used = array("f", [1 - soc for soc in self.knots])
         # Its mean and variance.
         self.jump = (0.0, 0.0)
-        self._carry, self._uncounted = [0.0] * 4, 0.0
+        self._carry: Sequence[float] = ()
+        self._uncounted = 0.0
 
     def predict(self, window: "Window", counted_h: float, moved: float) -> None:
         """Equation 4."""
@@ -81,9 +85,9 @@ class MedianCell:
             kalman.widen(
                 state, k.RESISTANCE_DRIFT**2 * moved * clamp(2 - 10 * kalman.variance(state), 0.0, 1.0)
             )
-        drift = k.CURVE_DRIFT**2 * moved
-        for index, sigma in enumerate(self.model["knot_sigma"]):
-            kalman.widen(KNOT + index, drift * sigma * sigma)
+        drift, sigmas = k.CURVE_DRIFT**2 * moved, self.model["knot_sigma"]
+        for index in range(len(sigmas)):
+            kalman.widen(KNOT + index, drift * sigmas[index] * sigmas[index])
 
     def allow_jump(self, odds: float, shown: float) -> "Steps":
         """The cell may have been charged or used unseen. What is known of the jump before becomes final."""
@@ -91,23 +95,24 @@ class MedianCell:
         wide = kalman.variance(JUMP)
         if wide > _UNCHANGED:
             column, (jump, variance) = kalman.column(JUMP), self.jump
-            kalman.move(column, (jump - kalman.mean[JUMP]) / wide)
-            yield from kalman.narrow(column, max(wide - variance, 0.0) / wide / wide)
+            kalman.add(kalman.mean, column, (jump - kalman.mean[JUMP]) / wide)
+            kalman.narrow(column, max(wide - variance, 0.0) / wide / wide)
         kalman.mean[JUMP] = 0.0
         kalman.replace(JUMP, (), k.JUMP_SIGMA**2)
         kalman.replace(DEPTH, ((DEPTH, 1.0), (JUMP, 1.0)), 0.0)
         self.jump_odds, self.jump_shown = odds, shown
         yield from self.conclude()
 
-    def best(self) -> "Generator[None, None, list[float]]":
+    def best(self) -> "Sequence[float]":
         """Every state's mean with the hypotheses weighed. Also brings `depths` up to date."""
-        best = yield from self.kalman.times(list(enumerate(self._carry, STRETCH)))
-        for index, value in enumerate(self.kalman.mean):
-            best[index] += value
+        best = self.kalman.times(enumerate(self._carry, STRETCH))
+        self.kalman.add(best, self.kalman.mean, 1.0)
         best[SLOW], best[HYSTERESIS] = clamp(best[SLOW], 0.1, 10.0), clamp(best[HYSTERESIS], 0.0, 5.0)
         stretch, cut = 1 + best[STRETCH], best[CUT]
-        for index, soc in enumerate(self.knots):
-            self.depths[index] = (1 - soc) * stretch - cut * self.cut_shares[index] + best[KNOT + index]
+        depths = best[KNOT:]
+        for shares, weight in (self._used, stretch), (self.cut_shares, -cut):
+            self.kalman.add(depths, shares, weight)
+        self.depths = depths
         return best
 
     def conclude(self) -> "Steps":
@@ -118,9 +123,9 @@ class MedianCell:
         if beyond > 0 or mean[DEPTH] < -_BEYOND_FULL:
             # Along the covariance, so that the states which caused the excess share the correction.
             terms = ((DEPTH, 1.0), (STRETCH, -1.0), (CUT, 1.0)) if beyond > 0 else ((DEPTH, 1.0),)
-            direction = yield from kalman.times(terms)
+            direction = kalman.times(terms)
             variance = max(sum([direction[state] * weight for state, weight in terms]), _UNCHANGED)
-            kalman.move(direction, (-beyond if beyond > 0 else -_BEYOND_FULL - mean[DEPTH]) / variance)
+            kalman.add(mean, direction, (-beyond if beyond > 0 else -_BEYOND_FULL - mean[DEPTH]) / variance)
         mean[SLOW], mean[HYSTERESIS] = clamp(mean[SLOW], 0.1, 10.0), clamp(mean[HYSTERESIS], 0.0, 5.0)
         mean[OFFSET] = clamp(mean[OFFSET], -k.MOST_OFFSET_C, k.MOST_OFFSET_C)
         yield

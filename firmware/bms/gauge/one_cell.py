@@ -166,7 +166,7 @@ class Gauge:
             return b""
         w = self._window
         sums = w.charge, w.current_sum, w.charge_sum, w.voltage_sum
-        pieces = saved.pieces(self._learner)
+        pieces = [bytes(saved.encode(self._learner))]
         pieces.append(
             struct.pack(_WINDOW, w.elapsed_ms, w.counted_ms, w.samples, *(sums + (self._rated_ah,)))
         )

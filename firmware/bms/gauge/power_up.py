@@ -127,6 +127,8 @@ def resume(
     sigma_c = max(k.PAST_SIGMA_AT_REST_C + abs(load_c) + abs(current_c) / 2, k.UNSAVED_LOAD_C)
     _assume_past(learner, load_c, sigma_c, 0.0, hysteresis)
     learner.kalman.mean[at.PAST] = (current_c - load_c) / 2
+    if not told:
+        learner.kalman.widen(at.CUT, k.OFF_FADE_SIGMA**2)
     odds, shown = (k.TOLD_JUMP_ODDS, 0.0) if told else (k.RESTART_JUMP_ODDS, k.RESTART_JUMP_SHOWN)
     # One sample is too little to move a stored SOC that it does not refute.
     run(learner.allow_jump(odds * k.FIRST_JUMP_SHARE, shown))

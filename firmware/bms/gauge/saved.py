@@ -6,6 +6,7 @@ from array import array
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
+    from typing import Any
 
     from bms.gauge.learner import Learner
 
@@ -28,16 +29,18 @@ _OF_CIRCUIT = (
 _LARGEST = 1e6
 
 
-def pieces(learner: "Learner") -> "list[bytes]":
-    """To be joined once, since a tight heap has few gaps that would hold the whole."""
+def encode(learner: "Learner") -> "Any":
+    """A bytearray. It grows in place, since a tight heap has no room for copies."""
     circuit = learner.circuit
     values = [getattr(learner, name) for name in _OF_LEARNER] + [
         getattr(circuit, name) for name in _OF_CIRCUIT
     ]
-    arrays = [array("f", values + circuit.before + circuit.branch_c + circuit.from_past), learner.kalman.mean]
-    arrays += learner.kalman.rows
-    header = struct.pack(_HEADER, _VERSION, sum(map(len, arrays)), learner.model["id"])
-    return [header] + [bytes(each) for each in arrays]
+    values += circuit.before + circuit.branch_c + circuit.from_past
+    arrays = array("f", values), learner.kalman.mean, learner.kalman.triangle
+    data: Any = bytearray(struct.pack(_HEADER, _VERSION, sum(map(len, arrays)), learner.model["id"]))
+    for each in arrays:
+        data.extend(each)
+    return data
 
 
 def _floats(data: bytes, end: int) -> "Iterator[float]":
@@ -49,7 +52,7 @@ def _floats(data: bytes, end: int) -> "Iterator[float]":
 def restore(learner: "Learner", data: bytes) -> int:
     """Returns how many of the bytes it took: none if they are damaged, or of another cell model."""
     circuit, kalman = learner.circuit, learner.kalman
-    lists = [circuit.before, circuit.branch_c, circuit.from_past, kalman.mean] + kalman.rows
+    lists = [circuit.before, circuit.branch_c, circuit.from_past, kalman.mean, kalman.triangle]
     count = len(_OF_LEARNER) + len(_OF_CIRCUIT) + sum(map(len, lists))
     end = _HEADER_BYTES + 4 * count
     if len(data) < end or struct.unpack_from(_HEADER, data) != (_VERSION, count, learner.model["id"]):

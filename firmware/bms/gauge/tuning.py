@@ -34,6 +34,8 @@ WAKE_JUMP_ODDS = 0.001
 RESTART_JUMP_SHOWN = 1.5
 # After a large one, this share of the capacity's distance from the profile's is added to its sigma.
 SWAPPED_SHARE = 0.4
+# The capacity that a cell may have lost while the board was off.
+OFF_FADE_SIGMA = 0.003
 # The sigma of a load since the last save, and the share of a jump's odds that holds for the first sample.
 UNSAVED_LOAD_C = 0.3
 FIRST_JUMP_SHARE = 0.05

@@ -92,4 +92,5 @@ class Commands:
             self._reports_until_unload -= 1
             if not self._reports_until_unload:
                 unload("bms.link.service", "bms.link.hil", "bms.link.arguments", "bms.outputs.fields")
+                unload("bms.gauge.series_start")
                 self._hil, self._heap.wanted = None, True

@@ -32,11 +32,13 @@ class Stream(Output):
         self._state, self._layout = state, []
         # The most that a frame with no faults can take.
         self.usual_bytes = len(_HEAD) + len(",".join(ADVISORIES))
+        labels = memoryview("".join([" %s=" % field.name for field in FIELDS]).encode())
         for field in FIELDS:
-            label = (" %s=" % field.name).encode()
+            label, labels = labels[: len(field.name) + 2], labels[len(field.name) + 2 :]
             put = special.get(field.name) or special.get(field.kind) or field.kind == NUMBERS
+            # Six items fill two blocks of the heap, and seven would take three.
             source = field.member, field.attribute, field.flag
-            self._layout.append(source + (label, put, field.divisor, field.decimals))
+            self._layout.append(source + (label, put, field.divisor << 3 | field.decimals))
             self.usual_bytes += len(label) + NUMBER_BYTES + 1
             if field.kind == NUMBERS:
                 self.usual_bytes += field.width * (cells if field.name.startswith("cell_") else probes)
@@ -57,7 +59,7 @@ class Stream(Output):
         if not outbox.begin(self.usual_bytes + _fault_bytes(state.faults | state.all_warnings)):
             return
         outbox.put(_HEAD)
-        for member, attribute, flag, label, put, divisor, decimals in self._layout:
+        for member, attribute, flag, label, put, scale in self._layout:
             owner = getattr(state, member) if member else state
             value = (
                 None if owner is None or (flag and not getattr(owner, flag)) else getattr(owner, attribute)
@@ -65,10 +67,10 @@ class Stream(Output):
             if value is None:
                 continue
             if not put:
-                outbox.put_number(label, value, divisor, decimals)
+                outbox.put_number(label, value, scale >> 3, scale & 7)
             elif put is True:
                 outbox.put(label)
-                outbox.put_numbers(value, divisor, decimals)
+                outbox.put_numbers(value, scale >> 3, scale & 7)
             else:
                 put(label, value)
         outbox.finish()

@@ -100,7 +100,7 @@ def _pieces(record: Record, serial: int) -> "Iterator[bytes]":
     for name in PER_CELL if memory else ():
         yield bytes(getattr(memory, name))
     for tag, content in sorted(record.sections.items()) + ([(LEARNED, memory.learned)] if memory else []):
-        data = content if isinstance(content, bytes) else bytes(content)
+        data: Any = content if isinstance(content, (bytes, bytearray)) else bytes(content)
         yield struct.pack(SECTION_HEAD, tag, len(data))
         yield data
 

@@ -79,7 +79,11 @@ class StateSaver:
         if state.save_wanted or state.latched != self._saved_latched:
             due = credit_s >= SAVE_COSTS_S * self.slots.blocks
         else:
-            moved = abs(self._mean_soc_ppm() - self._saved_ppm) >= _SOC_STEP_PPM
+            # A save would have to finish the estimator's background work at once, so it waits a little.
+            step_ppm = (
+                2 * _SOC_STEP_PPM if self._runner.slices and state.readings.dt_ms < 1000 else _SOC_STEP_PPM
+            )
+            moved = abs(self._mean_soc_ppm() - self._saved_ppm) >= step_ppm
             due = (moved or uptime_s - self._saved_s >= _LONGEST_UNSAVED_S) and credit_s >= _RESERVE_S
         if due:
             record.running = 1

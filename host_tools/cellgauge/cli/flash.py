@@ -28,6 +28,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--replace", action="store_true", help="install the standard main.py, and keep yours as main.py.bak"
     )
+    parser.add_argument(
+        "--debug", action="store_true", help="keep the names that a traceback shows, for 25 kB of the heap"
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -37,7 +40,8 @@ def run(arguments: argparse.Namespace) -> int:
     say(f"{setup.board.name}; {pack}; {setup.estimator}/{setup.backend}.")
     for gap in setup.unprotected:
         say(gap)
-    frame = Installer(setup, say, arguments.port, arguments.image, arguments.drive, arguments.replace).run()
+    options = arguments.port, arguments.image, arguments.drive, arguments.replace, arguments.debug
+    frame = Installer(setup, say, *options).run()
     say(_summary(frame))
     return 0
 

@@ -33,12 +33,7 @@ def learned_cell(start: CellProfile, data: bytes) -> LearnedCell:
             "Give the --cell and --parallel that it was flashed with."
         )
     power_up.run(learner.conclude())
-    steps = learner.best()
-    try:
-        while True:
-            next(steps)
-    except StopIteration as stop:
-        best = np.array(stop.value)
+    best = np.array(learner.best())
     place = _places(learner, start.soc)
 
     def moved(table: Table, factor: float = 1.0, added: float = 0.0) -> Table:

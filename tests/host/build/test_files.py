@@ -7,7 +7,9 @@ from cellgauge._support.errors import UserError
 from cellgauge.config import make_setup
 from cellgauge.deploy.build import board_files, firmware_files
 from cellgauge.deploy.build.compiler import compile_module
-from cellgauge.deploy.build.sources import imported_names, needed_modules, without_native_code
+from cellgauge.deploy.build.files import compiled
+from cellgauge.deploy.build.linker import link
+from cellgauge.deploy.build.sources import imported_names, without_native_code
 from cellgauge.estimation.estimators import METHODS
 from support.cells import simple_profile
 
@@ -39,18 +41,13 @@ def test_webassembly_gets_no_viper_and_keeps_its_line_numbers():
 
 @pytest.mark.parametrize(("architecture", "code"), [("armv6m", 4), ("armv7emsp", 7), ("xtensawin", 10)])
 def test_all_the_firmware_compiles_to_the_format_of_micropython_1_23(architecture, code):
-    headers = set()
+    files = board_files(make_setup("pico", simple_profile()), architecture)
+    headers = {content[:3] for path, content in files.items() if path.endswith(".mpy")}
     for module in MODULES:
-        files = firmware_files(module, architecture)
-        assert len(files) == len(needed_modules(module, expanded=True)) + 1
-        headers |= {content[:3] for path, content in files.items() if path != "main.py"}
+        estimator = compiled(link(f"bms.{module}", None).sources, architecture)
+        headers |= {content[:3] for content in estimator.values()}
     bytecode_only, native = b"M\x06\x00", b"M\x06" + bytes([code << 2 | 3])
     assert headers == {bytecode_only, native}
-
-
-def test_only_a_large_pack_goes_without_line_numbers():
-    small, large = (board_files(make_setup("pico", simple_profile(), series=n), "armv6m") for n in (48, 49))
-    assert len(large["bms/loop.mpy"]) < len(small["bms/loop.mpy"]) and b"bms.loop" in large["bms/loop.mpy"]
 
 
 def test_a_compile_error_names_the_file_and_line():

@@ -4,11 +4,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from bms.gauge import float_kernel, kalman
 from bms.gauge.fixed_point import clamp, view
 from bms.native import ptr16, ptr32
 from cellgauge.deploy.build import firmware_files
 from cellgauge.deploy.build.inliner import NotInlinable
 from cellgauge.deploy.build.kernels import viper_source
+from cellgauge.deploy.build.linker import link
 from cellgauge.sim.cortex_m0 import NativeFunction
 
 _STEP = 3
@@ -70,11 +72,23 @@ def test_what_cannot_be_flattened_is_refused_by_name(function):
 
 
 def test_a_board_gets_the_expanded_kernels_and_none_of_their_sources():
-    def of_gauge(target):
-        return {
-            path.rpartition("/")[2] for path in firmware_files("gauge.fixed", target) if "/gauge/" in path
-        }
+    linked = link("bms.gauge.fixed", None).sources
+    parts = {f"bms/gauge/{name}.py" for name in ("kernel", "cell_filter", "fixed_point")}
+    assert parts & linked.keys() == {"bms/gauge/kernel.py"}
+    assert parts < firmware_files("gauge.fixed", "webassembly").keys()
+    assert not any("ulab" in source for source in linked.values())
 
-    assert of_gauge("armv6m") & {"kernel.mpy", "cell_filter.mpy", "fixed_point.mpy"} == {"kernel.mpy"}
-    assert {"kernel.py", "cell_filter.py", "fixed_point.py"} < of_gauge("webassembly")
-    assert not any(b"ulab" in code for code in firmware_files("gauge.fixed", "armv6m").values())
+
+ADD_SCALED = NativeFunction(float_kernel.add_scaled)
+FLOATS = st.floats(2.0**-40, 2.0**40, width=32) | st.floats(-(2.0**40), -(2.0**-40), width=32) | st.just(0.0)
+
+
+@given(st.lists(FLOATS, min_size=10, max_size=10), st.integers(0, 2))
+def test_the_float_kernel_rounds_as_closely_as_32_bit_floats_do(values, row):
+    """It adds a multiple of one column of a triangle that has three rows."""
+    before, triangle, weight = values[:3], array("f", values[3:9]), array("f", values[9:])
+    target, exact = array("f", before), list(before)
+    ADD_SCALED(target, triangle, weight, 3, row * (row + 1) // 2, row)
+    kalman.add_scaled(exact, triangle, weight, 3, row * (row + 1) // 2, row)
+    for got, wanted, was in zip(target, exact, before, strict=True):
+        assert abs(got - wanted) <= 2.0**-23 * max(abs(wanted), abs(was), abs(wanted - was))

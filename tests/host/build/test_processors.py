@@ -46,11 +46,14 @@ class InStep:
         self._rp2040, self._other = PROCESSORS["armv6m"](function), processor(function)
         self._returns = function.__annotations__.get("return") is not None
 
-    def __call__(self, *arguments):
+    def __call__(self, *given):
+        arguments = [array(it.format, it) if isinstance(it, memoryview) else it for it in given]
         twins = [copy.copy(argument) for argument in arguments]
         result, other = self._rp2040(*arguments), self._other(*twins)
-        assert twins == list(arguments), f"{self.name}, call {self.calls}"
+        assert twins == arguments, f"{self.name}, call {self.calls}"
         assert not self._returns or result == other, f"{self.name}, call {self.calls}"
+        if isinstance(given[0], memoryview):
+            given[0][:] = arguments[0]
         self.calls += 1
         return result if self._returns else None
 

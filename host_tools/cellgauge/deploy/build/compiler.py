@@ -8,21 +8,17 @@ from pathlib import Path
 import mpy_cross
 
 from cellgauge._support.errors import UserError
+from cellgauge.deploy.build.sources import module_of
 
 
 @functools.cache
-def compile_module(source: str, path: str, architecture: str, lean: bool = False) -> bytes:
-    """The .mpy form of a module, in the format that MicroPython has read since 1.23.
-
-    A `lean` one has no line numbers, so a traceback names only its modules and functions.
-    """
+def compile_module(source: str, path: str, architecture: str) -> bytes:
+    """A module as .mpy without line numbers, in the format that MicroPython has read since 1.23."""
     with tempfile.TemporaryDirectory() as folder:
         text, compiled = Path(folder, "module.py"), Path(folder, "module.mpy")
         text.write_text(source, encoding="utf-8")
         # A traceback gives the module's name, which the board holds anyway.
-        name = path.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
-        naming = ("-O3", "-s", name) if lean else ("-s", name)
-        options = (f"-march={architecture}", *naming, "-o", str(compiled), str(text))
+        options = (f"-march={architecture}", "-O3", "-s", module_of(path), "-o", str(compiled), str(text))
         process = mpy_cross.run(*options, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
         message, _ = process.communicate()
         # It has been seen to report a branch that is out of range, write the file, and exit with 0.

@@ -36,7 +36,13 @@ def _abs(a: int) -> int:
     return (a ^ sign) - sign
 
 
-_IN_VIPER: dict[Function, Function] = {fixed_point.view: _view, min: _min, max: _max, abs: _abs}
+_IN_VIPER: dict[Function, Function] = {
+    fixed_point.view: _view,
+    fixed_point.multiply_add: fixed_point.multiply_add_bits,
+    min: _min,
+    max: _max,
+    abs: _abs,
+}
 
 
 def is_kernel(path: str) -> bool:

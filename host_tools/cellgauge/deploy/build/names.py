@@ -1,204 +1,99 @@
-"""Takes names out of a module before it is compiled, since a board keeps each one in its heap for good.
+"""Spells a linked program's names. A board keeps every different name in its heap for good.
 
-Numeric constants are written in where they are used. Parameters and private names become `_0`, `_1` and
-so on, which every module then shares. Public names and line numbers stay as they were.
+So names share a few short forms. Two that meet in a class or in a file never get the same one.
 """
 
+import array
 import ast
-import contextlib
-import functools
+import builtins
 import re
+from collections import Counter
 from collections.abc import Iterator
 
-from cellgauge.deploy.build.sources import firmware_paths, read_source
+import numpy as np
 
-# An owner's code may use their constants, and name their parameters.
-_PUBLIC = ("bms/state.py", "bms/board.py", "bms/protection/faults.py", "bms/gauge/base.py", "bms/shunts/")
-_PRIVATE = re.compile(r"_[A-Za-z]\w*")
+from bms.gauge import float_kernel, kernel
+from cellgauge.deploy.build.hashing import Table, keys_to_grow, spellings
+from cellgauge.deploy.build.kernels import entry_points
+from cellgauge.deploy.build.symbols import bound_in, name_field, names_in
 
-
-@functools.cache
-def shortened(path: str, source: str) -> str:
-    tree = ast.parse(source)
-    _Inliner(path, tree).visit(tree)
-    _rename(tree, private_names(source))
-    for function in () if path.startswith(_PUBLIC) else _outer_functions(tree):
-        parameters = [node for node in ast.walk(function.args) if isinstance(node, ast.arg)]
-        short = {each.arg: f"_p{n}" for n, each in enumerate(parameters) if each.arg not in _keywords()}
-        for node in (*parameters, *function.body):
-            _rename(node, short, attributes=False)
-    return _on_their_lines(tree)
-
-
-@functools.cache
-def private_names(source: str) -> dict[str, str]:
-    """The short form of each private name that no other module can depend on."""
-    found = {name for node in ast.walk(ast.parse(source)) for name in _names_in(node)}
-    # MicroPython leaves no trace of a private `const`.
-    free = sorted(name for name in found - _shared_names() if _PRIVATE.fullmatch(name) and not name.isupper())
-    return {name: f"_{number}" for number, name in enumerate(free)}
-
-
-@functools.cache
-def _trees() -> dict[str, ast.Module]:
-    return {path: ast.parse(read_source(path)) for path in firmware_paths()}
-
-
-@functools.cache
-def _nodes() -> list[ast.AST]:
-    return [node for tree in _trees().values() for node in ast.walk(tree)]
-
-
-@functools.cache
-def _keywords() -> set[str | None]:
-    return {"self"} | {node.arg for node in _nodes() if isinstance(node, ast.keyword)}
-
-
-@functools.cache
-def _shared_names() -> set[str]:
-    """Those of base classes, and those that are imported, spelt in a string, or taken from another object."""
-    bases = {ast.unparse(base) for node in _nodes() if isinstance(node, ast.ClassDef) for base in node.bases}
-    shared = set()
-    for node in _nodes():
-        match node:
-            case ast.ClassDef(name) if name in bases:
-                shared |= {each for inner in ast.walk(node) for each in _names_in(inner)}
-            case ast.alias(name) | ast.Constant(str(name)) | ast.keyword(str(name)):
-                shared.add(name)
-            case ast.Attribute(owner, name) if _spelling(owner) != "self":
-                shared.add(name)
-    return shared
-
-
-_NAME_FIELDS = {
-    ast.Name: "id",
-    ast.arg: "arg",
-    ast.Attribute: "attr",
-    ast.FunctionDef: "name",
-    ast.ClassDef: "name",
+# Members of objects that are not linked, which a class of ours may also have. A test checks the list.
+FOREIGN_MEMBERS = {
+    *(name for kind in (str, bytearray, list, dict, array.array, np.ndarray) for name in dir(kind)),
+    *("close", "collect", "open", "read", "reset", "send", "sleep", "write"),
+    *entry_points(kernel),
+    *entry_points(float_kernel),
 }
+# The compiler knows these by their spelling.
+_COMPILERS = ("micropython", "ptr8", "ptr16", "ptr32")
+# A notice gives the name of a part that has failed.
+_PART = "bms.outputs.base:Output"
+_FILLER = "._9"
+# These run once a second at most, so their speed is not worth any heap.
+_SELDOM_RUN = ("bms.gauge.", "bms.methods.", "bms.estimation.", "bms.storage.")
 
 
-def _names_in(node: ast.AST) -> list[str]:
-    return [getattr(node, _NAME_FIELDS[type(node)])] if type(node) in _NAME_FIELDS else []
+def spell(files: list[ast.Module], public: set[str], debug: bool) -> dict[str, str]:
+    """Rename every symbol in place, and return the spellings. The `public` members keep theirs."""
+    classes = {node.name: node for file in files for node in file.body if isinstance(node, ast.ClassDef)}
+    tables = [_globals_table(file) for file in files]
+    tables += [table for node in classes.values() for table in _class_tables(node, classes)]
+    nodes = [node for file in files for node in ast.walk(file)]
+    # Any text may be given to `getattr`, whole or in part.
+    texts = {node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str)}
+    members = {text.replace("-", "_") for text in texts} | FOREIGN_MEMBERS | public
+    members |= {word for text in texts if "_" in text for word in re.split("[ .]", text)}
+
+    def stays(name: str, plain: str) -> bool:
+        if name.startswith("."):
+            return plain in members or name.startswith((".__", _FILLER))
+        is_part = name in classes and _PART in map(ast.unparse, classes[name].bases)
+        return ":" not in name or is_part or plain in _COMPILERS or (plain[0] == "_" and plain in texts)
+
+    plain = {name: re.split("[.:=]", name)[-1] for table in tables for name in table.keys | table.passed}
+    kept = {name: plain[name] for name in plain if debug or stays(name, plain[name])}
+    spelt = spellings(Counter(name for file in files for name in names_in(file)), tables, kept)
+    for node in nodes:
+        if field := name_field(node):
+            name = getattr(node, field)
+            setattr(node, field, spelt.get(name, name.lstrip(".")))
+    return spelt
 
 
-def _spelling(node: ast.expr) -> str:
-    """Of a dotted name. Anything else is empty."""
-    if isinstance(node, ast.Attribute):
-        return f"{_spelling(node.value)}.{node.attr}"
-    return node.id if isinstance(node, ast.Name) else ""
+def members_of(node: ast.ClassDef) -> set[str]:
+    return {*bound_in(node), *(each.attr for each in _of_self(node) if isinstance(each.ctx, ast.Store))}
 
 
-def _rename(tree: ast.AST, short: dict[str, str], attributes: bool = True) -> None:
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Global | ast.Nonlocal):
-            node.names = [short.get(name, name) for name in node.names]
-        elif attributes or not isinstance(node, ast.Attribute):
-            for name in _names_in(node):
-                setattr(node, _NAME_FIELDS[type(node)], short.get(name, name))
+def _of_self(node: ast.ClassDef) -> list[ast.Attribute]:
+    return [
+        it for it in ast.walk(node) if isinstance(it, ast.Attribute) and getattr(it.value, "id", "") == "self"
+    ]
 
 
-def _outer_functions(tree: ast.Module | ast.ClassDef) -> Iterator[ast.FunctionDef]:
-    for node in tree.body:
-        if isinstance(node, ast.FunctionDef):
-            yield node
-        elif isinstance(node, ast.ClassDef):
-            yield from _outer_functions(node)
+def _globals_table(file: ast.Module) -> Table:
+    imports = [line for line in file.body if isinstance(line, ast.Import | ast.ImportFrom)]
+    keys = {"__name__", "__file__", *bound_in(file), *(name for line in imports for name in names_in(line))}
+    return Table(keys, {name for name in names_in(file) if ":" in name or name in vars(builtins)} - keys)
 
 
-@functools.cache
-def _constants(module: str) -> dict[str, int | float]:
-    """The numbers that a firmware module names in capitals, or imports so named."""
-    stem = module.replace(".", "/")
-    tree = _trees().get(f"{stem}.py") or _trees().get(f"{stem}/__init__.py")
-    values: dict[str, object] = {}
-    for statement in tree.body if tree else ():
-        if isinstance(statement, ast.ImportFrom) and statement.module and statement.module != module:
-            theirs = _constants(statement.module)
-            values |= {
-                each.asname or each.name: theirs[each.name] for each in statement.names if each.name in theirs
-            }
-        elif _constants_set_by(statement):
-            # One that needs any other name is left to the board.
-            with contextlib.suppress(NameError):
-                exec(ast.unparse(statement), {"const": lambda value: value}, values)
-    return {name: value for name, value in values.items() if isinstance(value, int | float)}
-
-
-def _constants_set_by(statement: ast.stmt) -> list[str]:
-    if not isinstance(statement, ast.Assign):
-        return []
-    calls = {ast.unparse(node.func) for node in ast.walk(statement) if isinstance(node, ast.Call)}
-    targets = [node for target in statement.targets for node in getattr(target, "elts", [target])]
-    names = [ast.unparse(target) for target in targets]
-    return names if calls <= {"const", "range"} and all(name.isupper() for name in names) else []
-
-
-class _Inliner(ast.NodeTransformer):
-    def __init__(self, path: str, tree: ast.Module) -> None:
-        self._own = _constants(path.removesuffix(".py").replace("/", "."))
-        self._keeps_own = path.startswith(_PUBLIC)
-        # By their spelling here: `NAME`, or `module.NAME`.
-        self._values = dict(self._own)
-        for node in ast.walk(tree):
-            for alias in node.names if isinstance(node, ast.ImportFrom) else ():
-                home, spelt = str(getattr(node, "module", "")), alias.asname or alias.name
-                if alias.name in _constants(home):
-                    self._values[spelt] = _constants(home)[alias.name]
-                for name, value in _constants(f"{home}.{alias.name}").items():
-                    self._values[f"{spelt}.{name}"] = value
-
-    def visit_Name(self, node: ast.Name | ast.Attribute) -> ast.AST:
-        if isinstance(node.ctx, ast.Load) and (spelt := _spelling(node)) in self._values:
-            return ast.parse(repr(self._values[spelt]), mode="eval").body
-        return self.generic_visit(node)
-
-    visit_Attribute = visit_Name
-
-    def visit_ImportFrom(self, node: ast.ImportFrom) -> ast.stmt:
-        node.names = [alias for alias in node.names if (alias.asname or alias.name) not in self._values]
-        return node if node.names else ast.copy_location(ast.Pass(), node)
-
-    def visit_Module(self, node: ast.Module) -> ast.AST:
-        def is_inlined(statement: ast.stmt) -> bool:
-            names = _constants_set_by(statement)
-            return bool(names) and not self._keeps_own and all(name in self._own for name in names)
-
-        node.body = [statement for statement in node.body if not is_inlined(statement)]
-        return self.generic_visit(node)
-
-    def visit_If(self, node: ast.If) -> ast.AST:
-        if _spelling(node.test) == "TYPE_CHECKING":
-            node.body = [ast.copy_location(ast.Pass(), node)]
-        return self.generic_visit(node)
-
-    def visit_Expr(self, node: ast.Expr) -> ast.AST:
-        is_docstring = isinstance(node.value, ast.Constant)
-        return ast.copy_location(ast.Pass(), node) if is_docstring else self.generic_visit(node)
-
-
-def _on_their_lines(tree: ast.Module) -> str:
-    """The source, with blank lines that put each statement back where a traceback should find it."""
-    lines = [line for line in ast.unparse(tree).split("\n") if line]
-    written = _statements(ast.parse("\n".join(lines)))
-    for statement in written:
-        match statement:
-            # MicroPython does `a, b = c, d` without a tuple on the heap, but only if it has no brackets.
-            case ast.Assign([ast.Tuple([_, _, *_] as targets)], ast.Tuple([_, _, *_] as values)):
-                sides = (", ".join(map(ast.unparse, side)) for side in (targets, values))
-                lines[statement.lineno - 1] = " " * statement.col_offset + " = ".join(sides)
-    pairs = zip(written, _statements(tree), strict=True)
-    wanted = {_first_line(now): _first_line(before) for now, before in pairs}
-    placed: list[str] = []
-    for number, line in enumerate(lines, 1):
-        placed += [""] * (wanted.get(number, 0) - 1 - len(placed)) + [line]
-    return "\n".join(placed) + "\n"
-
-
-def _statements(tree: ast.Module) -> list[ast.stmt]:
-    return [node for node in ast.walk(tree) if isinstance(node, ast.stmt)]
-
-
-def _first_line(statement: ast.stmt) -> int:
-    return statement.lineno - len(getattr(statement, "decorator_list", ()))
+def _class_tables(node: ast.ClassDef, classes: dict[str, ast.ClassDef]) -> Iterator[Table]:
+    """An instance's, and the class's own. It adds fillers to the constructor, where that speeds a search."""
+    lineage = [node]
+    for each in lineage:
+        lineage += [classes[name] for name in map(ast.unparse, each.bases) if name in classes]
+    used = [attribute for each in lineage for attribute in _of_self(each)]
+    stored = {attribute.attr for attribute in used if isinstance(attribute.ctx, ast.Store)}
+    methods = [each for each in node.body if isinstance(each, ast.FunctionDef)]
+    is_busy = not node.name.startswith(_SELDOM_RUN)
+    for constructor in (method for method in methods if method.name == ".__init__" and is_busy):
+        for _ in range(keys_to_grow(len(stored))):
+            filler = ast.Attribute(ast.Name("self"), f"{_FILLER}{len(stored)}", ast.Store())
+            constructor.body.append(ast.Assign([filler], ast.Constant(0), lineno=0))
+            stored.add(filler.attr)
+    members = {name for each in lineage for name in bound_in(each)} | {attribute.attr for attribute in used}
+    yield Table(stored, members - stored)
+    # The class's body would find its own member before a global of the same spelling.
+    outside: list[ast.AST] = [each for each in node.body if each not in methods]
+    outside += [each for method in methods for each in (method.args, *method.decorator_list)]
+    seen = {name for each in outside for name in names_in(each) if ":" in name}
+    yield Table({"__module__", "__qualname__", *bound_in(node)}, seen)

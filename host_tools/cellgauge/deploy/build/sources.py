@@ -16,26 +16,36 @@ def read_source(path: str) -> str:
     return (FIRMWARE_DIR / path).read_text(encoding="utf-8")
 
 
-def needed_modules(estimator_module: str, expanded: bool = False) -> list[str]:
+@functools.cache
+def path_of(module: str) -> str:
+    """Empty unless it is one of the firmware's modules."""
+    stem = module.replace(".", "/")
+    return next((path for path in (f"{stem}.py", f"{stem}/__init__.py") if path in firmware_paths()), "")
+
+
+def module_of(path: str) -> str:
+    return path.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
+
+
+def needed_modules(estimator_module: str) -> list[str]:
     """Paths of the whole `bms` package, less the estimation modules that nothing in use imports."""
-    always = [path for path in firmware_paths() if not path.startswith(_ESTIMATORS)]
-    names = [path.removesuffix(".py").replace("/", ".") for path in always]
-    names += [*_imports_of(read_source(MAIN)), f"bms.{estimator_module}"]
-    return import_closure(names, expanded)
+    always = [module_of(path) for path in firmware_paths() if not path.startswith(_ESTIMATORS)]
+    return import_closure([*always, f"bms.{estimator_module}"], expanded=False)
 
 
 def import_closure(names: list[str], expanded: bool) -> list[str]:
     """Paths of these modules and of all that they import. A kernel that is `expanded` imports nothing."""
-    known, waiting = firmware_paths(), list(names)
+    waiting = list(names)
     needed: set[str] = set()
     while waiting:
-        for path in set(_paths_of(waiting.pop(), known)) - needed:
+        for path in set(_paths_of(waiting.pop())) - needed:
             needed.add(path)
             if not (expanded and is_kernel(path)):
                 waiting += _imports_of(read_source(path))
     return sorted(needed)
 
 
+@functools.cache
 def firmware_paths() -> set[str]:
     return {path.relative_to(FIRMWARE_DIR).as_posix() for path in FIRMWARE_DIR.glob("bms/**/*.py")}
 
@@ -56,11 +66,10 @@ def imported_names(node: ast.AST) -> Iterator[str]:
         yield from imported_names(child)
 
 
-def _paths_of(name: str, known: set[str]) -> list[str]:
+def _paths_of(name: str) -> list[str]:
     """The files that importing a dotted name runs: each package on the way, and the module."""
     parts = name.split(".")
-    stems = ["/".join(parts[:count]) for count in range(1, len(parts) + 1)]
-    return [path for stem in stems for path in (f"{stem}/__init__.py", f"{stem}.py") if path in known]
+    return [path for count in range(len(parts)) if (path := path_of(".".join(parts[: count + 1])))]
 
 
 @functools.cache
@@ -73,8 +82,3 @@ def without_native_code(source: str) -> str:
                 if ast.unparse(decorator) in _NATIVE_DECORATORS:
                     lines[decorator.lineno - 1] = ""
     return "\n".join(lines)
-
-
-def without_const_import(source: str) -> str:
-    """mpy-cross knows `const` without its import, which would take a place in each module."""
-    return source.replace("\nfrom micropython import const\n", "\n\n")

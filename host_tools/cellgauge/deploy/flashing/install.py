@@ -44,6 +44,7 @@ class Installer:
     image: Path | None = None
     drive: Path | None = None
     replace: bool = False
+    debug: bool = False
 
     def run(self) -> Frame:
         """Install, and return the first report that has estimates, or else a later one without."""
@@ -51,7 +52,7 @@ class Installer:
         check_ratings(self.setup)
         if self.image:
             images.check_image(self.image, chip, self._needs_ulab)
-        files = board_files(self.setup, CHIPS[chip].architecture)
+        files = board_files(self.setup, CHIPS[chip].architecture, self.debug)
         self.say(f"Compiled {len(files)} files, {sum(map(len, files.values())) / 1000:.0f} kB.")
         if self.image:
             self._install_image(self.image, chip)

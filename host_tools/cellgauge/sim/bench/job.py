@@ -9,8 +9,8 @@ import numpy as np
 from bms.gauge.window import WINDOW_MS
 from cellgauge.cells.profile import CellProfile
 from cellgauge.deploy.build import Files, Target
-from cellgauge.deploy.build.files import module_file
-from cellgauge.deploy.build.sources import import_closure, read_source
+from cellgauge.deploy.build.files import compiled
+from cellgauge.deploy.build.linker import link
 from cellgauge.estimation.estimators import Choice
 from cellgauge.sim.bench.workload import ride
 
@@ -62,10 +62,8 @@ class Job:
         }
 
     def code(self, target: Target) -> Files:
-        paths = import_closure([f"bms.{self.choice.module}"], expanded=True)
-        sources = {path: read_source(path) for path in paths}
-        sources["on_board.py"] = Path(__file__).with_name("on_board.py").read_text(encoding="utf-8")
-        return dict(module_file(path, source, target) for path, source in sources.items())
+        timing = Path(__file__).with_name("on_board.py").read_text(encoding="utf-8")
+        return compiled(link(f"bms.{self.choice.module}", None).sources | {"on_board.py": timing}, target)
 
     def cost(self, cycles: list[float], heap_bytes: int | None, measured_on: str) -> UpdateCost:
         """`cycles` are of each update, and then of each slice."""

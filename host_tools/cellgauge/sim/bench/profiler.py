@@ -5,9 +5,9 @@ import struct
 from collections import Counter
 from dataclasses import dataclass
 
+from cellgauge.config import board_config
 from cellgauge.deploy.build import Files
-from cellgauge.deploy.build.names import private_names
-from cellgauge.deploy.build.sources import firmware_paths, read_source
+from cellgauge.deploy.build.files import program_of
 from cellgauge.sim.board import VirtualBoard
 from cellgauge.sim.pico import Pico
 
@@ -27,13 +27,13 @@ def list_functions(_):
     def note(home, prefix, things):
         for name, thing in things.items():
             if type(thing) is type and id(thing) >= {_RAM} and prefix[-1] == ":":
-                note(home, prefix + name + ".", thing.__dict__)
+                note(home, prefix + thing.__name__ + ".", thing.__dict__)
             elif callable(thing) and mem32[id(thing) + 4] == id(home):
                 print(prefix + name, id(thing), mem32[id(thing) + 12], file=file)
     with open({_LIST!r}, "w") as file:
         for name, module in sys.modules.items():
             if name.startswith("bms."):
-                note(module, name[4:] + ":", module.__dict__)
+                note(module, name + ":", module.__dict__)
     gc.collect()  # its garbage would slow every allocation that follows
 from machine import Pin
 Pin({_ASKING_GPIO}, Pin.IN).irq(list_functions, Pin.IRQ_RISING)
@@ -53,15 +53,6 @@ def with_function_list(files: Files) -> Files:
     return files | {"boot.py": _BOOT.encode()}
 
 
-def _spelt_out(name: str) -> str:
-    """From `module:Class.function` as the board has it, whose build has shortened private names."""
-    module, _, inner = name.partition(":")
-    path = f"bms/{module.replace('.', '/')}.py"
-    shorts = private_names(read_source(path)) if path in firmware_paths() else {}
-    long = {short: full for full, short in shorts.items()}
-    return f"{module}:{'.'.join(long.get(part, part) for part in inner.split('.'))}"
-
-
 class Profiler:
     """Needs a running board that has `with_function_list`. Nested functions count towards their callers."""
 
@@ -70,7 +61,9 @@ class Profiler:
         pico.mcu.gpio[_ASKING_GPIO].set_input_value(True)
         board.run(_ANSWER_S)
         rows = [line.split() for line in pico.files()[_LIST].decode().splitlines()]
-        self._names = {int(function): _spelt_out(name) for name, function, _ in rows}
+        legend = program_of(board_config(board.setup)).legend
+        rows.sort(key=lambda row: row[0] in legend)  # a function's own name wins over an alias
+        self._names = {int(it): legend.get(name, name).removeprefix("bms.") for name, it, _ in rows}
         self._code = sorted({(int(code), int(function)) for _, function, code in rows})
         self._looks = 0
         self._own: Counter[str] = Counter()

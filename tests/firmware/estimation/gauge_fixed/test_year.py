@@ -69,6 +69,6 @@ def test_one_milliampere_counts_on_the_largest_cell():
     estimator.start(sample)
     first_ppm = estimator.soc_ppm[0]
     sample.dt_ms, sample.mean_current_ma, sample.learn = 3600, -1, False
-    for _ in range(5000):
+    for _ in range(20_000):
         estimator.update(sample)
-    assert first_ppm - estimator.soc_ppm[0] == pytest.approx(5, abs=1)
+    assert first_ppm - estimator.soc_ppm[0] == pytest.approx(20, abs=2)
