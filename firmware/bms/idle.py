@@ -40,7 +40,7 @@ class Idler:
     ) -> None:
         own = self._settings = config["power"]
         self._state, self._sensors, self._scheduler = state, sensors, scheduler
-        self._power, self._board = power, board
+        self._power, self._board, self._rest_ma = power, board, own["rest_ma"]
         self._usb_sense = board.signal(own["usb_sense"])
         self._button, self._charger = board.signal(own["button"]), board.signal(own["charger"])
         self._off: Any = None if own["off"] is None else board.output_pin(own["off"], 0)
@@ -68,7 +68,13 @@ class Idler:
         state, scheduler = self._state, self._scheduler
         if not self._may_rest:
             return
-        if self._disturbed():
+        if (
+            state.power == "active"
+            and abs(state.readings.mean_ma) > self._rest_ma
+            and state.readings.current_ok
+        ):
+            self._disturbed_s = state.counter.uptime_s  # the usual case, in short
+        elif self._disturbed():
             self.wake()
         if scheduler.timer_paused and (heard or not self.napping):
             scheduler.pause_timer(False)
@@ -80,7 +86,11 @@ class Idler:
         sampled, self.current_only = not self.current_only, False
         if state.power == "active" or (state.protection_busy and not state.held_open):
             self.napping = False
-            return
+        else:
+            self._rest(sampled, has_parts)
+
+    def _rest(self, sampled: bool, has_parts: bool) -> None:
+        state, scheduler = self._state, self._scheduler
         if sampled:
             self._sensors.monitor.sleep()
         # A board that cannot sense a host assumes one, but does not stay awake for it on an empty pack.
@@ -103,11 +113,11 @@ class Idler:
         self._scheduler.pause_timer(self.current_only)
 
     def _disturbed(self) -> bool:
-        state, readings, rest_ma = self._state, self._state.readings, self._settings["rest_ma"]
+        state, readings, rest_ma = self._state, self._state.readings, self._rest_ma
         if readings.current_ok and (readings.current_ma > rest_ma or readings.mean_ma > rest_ma):
             return True
         # A load that is still connected draws current during a trial closing. That is no reason to wake.
-        if state.power == "asleep" and state.protection_busy and not state.held_open:
+        if state.protection_busy and state.power == "asleep" and not state.held_open:
             self._trial_s = state.counter.uptime_s
         if state.counter.uptime_s - self._trial_s <= 1 and state.faults == self._faults:
             return False

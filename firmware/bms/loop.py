@@ -51,7 +51,7 @@ class Loop:
             while not state.stopped:
                 scheduler.beat()
                 self._step()
-                idler.plan(console.heard, bool(self._outputs.owned))
+                idler.plan(console.heard, len(self._outputs.owned) > 0)
                 if state.notices:
                     self._stream.send_notices()
                 console.serve(scheduler.due_ms, not idler.napping)

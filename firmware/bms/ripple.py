@@ -40,17 +40,6 @@ def _add(sums: object, cell_100uv: object, cells: int, first: bool) -> object:
     return sums
 
 
-@micropython.viper
-def _divide(sums: object, cell_100uv: object, cells: int, count: int) -> int:
-    totals = ptr32(sums)
-    voltages = ptr16(cell_100uv)
-    total = 0
-    for cell in range(cells):
-        voltages[cell] = totals[cell] // count
-        total += voltages[cell]
-    return total
-
-
 class Ripple:
     """A difference of up to `noise_ma` between two currents means nothing."""
 
@@ -97,7 +86,9 @@ class Ripple:
         readings, count = self._readings, self._count
         if count >= _FEWEST_AVERAGED and readings.rippling:
             cell_100uv = readings.cell_100uv
-            readings.total_100uv = _divide(self._sums_100uv, cell_100uv, len(cell_100uv), count)
+            for cell in range(len(cell_100uv)):
+                cell_100uv[cell] = self._sums_100uv[cell] // count
+            readings.total_100uv = sum(cell_100uv)
             # Pulses too slow for the dither leave the voltages off their mean. The current must match them.
             # The mains' ripple leaves up to two thirds, if it drifts with the dither and the ADC is slow.
             covered = abs(self._sampled_ma - self._mean_ma) <= 3 * (abs(self._mean_ma) >> 2)

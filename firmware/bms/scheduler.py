@@ -21,7 +21,7 @@ _LONGEST_WATCHDOG_MS = const(8388)
 # Work that takes longer than this has hung, and is left to the watchdog.
 _LONGEST_COVER_MS = const(30_000)
 # The stack that protection takes, in calls of `_descend`. A Pico's holds only 30 of them.
-_PROTECTION_CALLS = const(16)
+_PROTECTION_CALLS = const(15)
 
 
 def _descend(calls: int) -> None:
@@ -107,16 +107,16 @@ class Scheduler:
     def _on_timer(self, _timer: object) -> None:
         if self._cover_ms > 0:
             self._cover_ms -= self.period_ms
-            try:
-                _descend(_PROTECTION_CALLS)
-            except RuntimeError:
-                # Protection would overflow the stack from here, so it waits for the next tick.
-                if self._state.hil:  # the switches are open
-                    self.feed_watchdog()
-            else:
-                self._break_in()
+            self._break_in()
 
     def _break_in(self) -> None:
+        try:
+            _descend(_PROTECTION_CALLS)
+        except RuntimeError:
+            # Protection would overflow the stack from here, so it waits for the next tick.
+            if self._state.hil:  # the switches are open
+                self.feed_watchdog()
+            return
         try:
             self.beat()
         except (Exception, KeyboardInterrupt) as failure:

@@ -1,10 +1,8 @@
 """One set of readings for each period, from the cell monitors and the shunt. Everything counts from 0."""
 
-import micropython
 from micropython import const
 
 from bms.board import load
-from bms.native import ptr8, ptr32
 from bms.ripple import Ripple
 from bms.state import ROOM_CDEGC
 
@@ -20,16 +18,6 @@ if TYPE_CHECKING:
 
 _ZEROING_MS = const(2000)
 _CONVERSION_MS = const(4)
-
-
-@micropython.viper
-def _spread(values: object, indices: object, count: int, spread: object) -> object:
-    source = ptr32(values)
-    index_of = ptr8(indices)
-    target = ptr32(spread)
-    for item in range(count):
-        target[item] = source[index_of[item]]
-    return spread
 
 
 class Sensors:
@@ -91,11 +79,9 @@ class Sensors:
 
     def cell_temperatures(self, cdegc: "array[int]") -> None:
         """Give each cell its thermistor's temperature, or room temperature on a board that has none."""
-        if self._probe_of_cell:
-            _spread(self.readings.probe_cdegc, self._probe_of_cell, len(cdegc), cdegc)
-            return
+        probe_cdegc, probe_of = self.readings.probe_cdegc, self._probe_of_cell
         for cell in range(len(cdegc)):
-            cdegc[cell] = ROOM_CDEGC
+            cdegc[cell] = probe_cdegc[probe_of[cell]] if probe_of else ROOM_CDEGC
 
     def _begin_period(self) -> None:
         readings, now_ms = self.readings, self._clock.ticks_ms()
@@ -106,8 +92,11 @@ class Sensors:
         self._whole_period = readings.current_ok and readings.dt_ms > 0
 
     def _end_period(self) -> None:
-        self._follow_idle_current()
         readings = self.readings
+        if not readings.current_ok or readings.rippling or abs(readings.current_ma) > self._largest_offset_ma:
+            self._idle_ms = -1
+        else:
+            self._follow_idle_current()
         if self.offset_ua and readings.current_ok:
             self._take_off_offset()
         whole = self._whole_period and readings.current_ok
@@ -115,9 +104,7 @@ class Sensors:
 
     def _follow_idle_current(self) -> None:
         readings = self.readings
-        if not readings.current_ok or readings.rippling or abs(readings.current_ma) > self._largest_offset_ma:
-            self._idle_ms = -1
-        elif self._idle_ms < 0:
+        if self._idle_ms < 0:
             # This period's charge still holds the end of the current.
             self._idle_ms = self._idle_uas = 0
         else:

@@ -47,6 +47,8 @@ class Readings:
         self.pack_mv = 0
         self.probe_cdegc = array("i", [ROOM_CDEGC] * probes)
         self.probes_ok = False
+        # They were not read in the period before this one.
+        self.probes_late = False
         # The first thermistor that reads open, and the first that reads shorted; else -1.
         self.open_probe = -1
         self.shorted_probe = -1

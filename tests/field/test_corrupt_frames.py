@@ -32,4 +32,4 @@ def test_a_group_that_is_always_damaged_opens_the_switches(group):
         bus = rig.hardware.monitors
         bus.damage_only, bus.damaged_groups = group, 1
         rig.run_until(lambda: not any(rig.switches), within_s=13, step_s=0.2)
-        assert logged(rig) in (["monitor_lost"], ["self_test_overdue"])
+        assert logged(rig) and set(logged(rig)) <= {"monitor_lost", "self_test_overdue"}

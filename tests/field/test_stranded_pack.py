@@ -29,7 +29,9 @@ def stopped(switches, end, chemistry="nmc", inputs=None, **options):
     return rig
 
 
-@pytest.mark.parametrize(("kind", "chemistry"), zip(KINDS, ("lfp", "nmc", "sodium", "lco"), strict=True))
+@pytest.mark.parametrize(
+    ("kind", "chemistry"), list(zip(KINDS, ("lfp", "nmc", "sodium", "lco"), strict=True))
+)
 def test_an_empty_pack_starts_a_charger_that_waits_for_its_voltage(kind, chemistry):
     with stopped(KINDS[kind], "empty", chemistry) as rig:
         rig.pack.charger = Charger(0.8, 100, waits_s=4)

@@ -56,34 +56,32 @@ class Console:
         Unless it is to `linger`, it returns as soon as there is nothing to do.
         """
         self.heard = False
-        clock, outbox = self._clock, self._outbox
+        outbox = self._outbox
         while True:
-            left_ms = max(clock.ticks_diff(until_ms, clock.ticks_ms()), 0)
+            left_ms = max(self._clock.ticks_diff(until_ms, self._clock.ticks_ms()), 0)
             if self._reply is not None and outbox.is_empty():
                 self._continue_reply(self._reply)
             if outbox.is_empty():
-                if not (linger or self.heard):
-                    self._receive(0)
-                    if not self.heard:
-                        return
-                self._receive(left_ms)
+                if not self._receive(left_ms if linger or self.heard else 0):
+                    return
             else:
                 self._receive(0 if outbox.flush_some() else min(left_ms, _STALLED_WAIT_MS))
             if not left_ms:
                 return
 
-    def _receive(self, wait_ms: int) -> None:
-        for _ in range(_READS_AT_ONCE):
-            byte = self._port.read(wait_ms)
+    def _receive(self, wait_ms: int) -> bool:
+        """False if the whole wait brought nothing."""
+        for count in range(_READS_AT_ONCE):
+            byte = self._port.read(0 if count else wait_ms)
             if byte < 0:
-                return
+                return count > 0
             self.heard = True
             self.ctrl_c.take(byte)
             line = self.inbox.take(byte)
             if line is not None:
                 self._obey(line)
-                return
-            wait_ms = 0
+                break
+        return True
 
     def _obey(self, line: str) -> None:
         words = line.split(" ")

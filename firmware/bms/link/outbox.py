@@ -43,8 +43,8 @@ class Outbox:
         self._at = put_bytes(self._buffer, self._at, text, len(text))
 
     def put_number(self, label: "Any", value: int, divisor: int = 1, decimals: int = 0) -> None:
-        at = put_bytes(self._buffer, self._at, label, len(label))
-        self._at = put_decimal(self._buffer, at, value, divisor, decimals)
+        self._at = put_bytes(self._buffer, self._at, label, len(label))
+        self._at = put_decimal(self._buffer, self._at, value, divisor, decimals)
 
     def put_thousandths(self, value: int) -> None:
         """Add a point and three decimals to the whole number just written."""

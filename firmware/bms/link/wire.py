@@ -87,17 +87,10 @@ def put_decimal(buffer: ptr8, at: int, value: int, divisor: int, decimals: int) 
     return end
 
 
-@micropython.viper
-def put_hex(buffer: ptr8, at: int, value: int) -> int:
-    shift = 12
-    while shift >= 0:
-        digit = (value >> shift) & 15
-        if digit > 9:
-            digit += 7
-        buffer[at] = 0x30 + digit
-        at += 1
-        shift -= 4
-    return at
+def put_hex(buffer: bytearray, at: int, value: int) -> int:
+    for digit in range(4):
+        buffer[at + digit] = b"0123456789ABCDEF"[value >> 12 - 4 * digit & 15]
+    return at + 4
 
 
 def printable(text: str) -> str:

@@ -2,6 +2,8 @@
 
 from array import array
 
+from micropython import const
+
 from bms.link.wire import listed
 from bms.monitors import thermistor
 from bms.monitors.base import Monitor
@@ -17,6 +19,11 @@ if TYPE_CHECKING:
     from bms.board import Board
     from bms.shunts.base import Shunt
     from bms.state import Readings
+
+_LONGEST_QUICK_MS = const(150)
+_FULL_READING_MS = const(950)
+# About 0.05 C at room temperature, and 0.15 C at either limit.
+_STEADY_100UV = const(15)
 
 
 class LtcMonitor(Monitor):
@@ -44,28 +51,53 @@ class LtcMonitor(Monitor):
             bytearray(config["thermistors"]["inputs"]),
         )
         self._ratios = array("H", config["thermistors"]["ratios"])
-        self._unusable = 0
+        # The thermistors' words at their last full reading, and the groups that hold them.
+        self._probe_words = array("H", [0] * len(self._probe_inputs))
+        self._probe_bank = 0, AUX[1], max([word % WORDS_PER_CHIP + 1 for word in self._probe_inputs] + [0])
+        self._unusable = self._glanced_ms = 0
+        self._quick = self._passed_over = False
         self.wires = OpenWireTest(bus, self._inputs, self.first_cells, own["open_wire_conversions"])
         self._chip_tests = ChipTests(bus, self, config["protection"]["mismatch_mv"])
         self.tests = self._chip_tests.tests
 
     def prepare(self, again: bool) -> None:
-        if not again:
-            self._unusable = self._bus.check_config()
-        self._bus.clear(self._bus.cells)
+        """If the chips still hold the last period's results, then new ones show that they are new.
+
+        Otherwise the configuration is checked and the results are cleared. A self-test each second
+        disturbs the bus, and so brings that about.
+        """
+        bus, checked = self._bus, again and not self._quick
+        # Under ripple every period must take the same time, or the dither would not cancel it.
+        steady = self.readings.dt_ms < _LONGEST_QUICK_MS and not self.readings.rippling
+        self._quick = steady and not (again or bus.disturbed)
+        if not self._quick:
+            if not checked:
+                self._unusable = bus.check_config()
+            bus.clear(bus.cells)
 
     def convert(self) -> None:
         self._bus.run(ADCV)
 
     def read_cells(self) -> bool:
-        readings, failed = self.readings, self._bus.fetch(self._bus.cells) | self._unusable
-        inputs = self._inputs
-        readings.total_100uv = take_cells(self._bus.words, inputs, len(inputs), failed, readings.cell_100uv)
+        bus, readings = self._bus, self.readings
+        failed = bus.fetch(bus.cells) | self._unusable | bus.unchanged() * self._quick
+        readings.total_100uv = take_cells(
+            bus.words, self._inputs, len(self._inputs), failed, readings.cell_100uv
+        )
         readings.stale_cell_chips, readings.cells_ok = failed, not failed
         return failed != self._unusable
 
     def read_probes(self) -> None:
+        bus, readings = self._bus, self.readings
+        self._glanced_ms += readings.dt_ms + readings.skipped_ms
+        readings.probes_late, self._passed_over = self._passed_over, False
+        if not (self._glanced_ms < _FULL_READING_MS and self._probes_are_steady()):
+            self._convert_probes()
+        bus.disturbed = not readings.cells_ok or bus.not_cleared > 0 or bus.retried()
+
+    def _convert_probes(self) -> None:
         readings, words, inputs = self.readings, self._bus.words, self._probe_inputs
+        self._glanced_ms = 0
         failed = self._bus.convert(AUX, ADAX) | self._unusable if inputs else 0
         stale = 0
         open_probe = shorted_probe = -1
@@ -75,6 +107,7 @@ class LtcMonitor(Monitor):
             if failed >> chip & 1:
                 stale |= 1 << chip
                 continue
+            self._probe_words[probe] = words[word]
             reference_100uv = words[chip * WORDS_PER_CHIP + VREF2_WORD]
             cdegc = thermistor.temperature_cdegc(words[word], reference_100uv, self._ratios)
             if cdegc == thermistor.OPEN:
@@ -87,6 +120,22 @@ class LtcMonitor(Monitor):
         readings.open_probe = open_probe
         readings.shorted_probe = shorted_probe
         readings.probes_ok = not stale and open_probe < 0 and shorted_probe < 0
+
+    def _probes_are_steady(self) -> bool:
+        """Between full readings, every other period has one unproved conversion. A change gets a full one."""
+        bus, inputs = self._bus, self._probe_inputs
+        if self._unusable or not (inputs and self.readings.probes_ok):
+            return False
+        self._passed_over = self._quick and not self.readings.probes_late
+        if self._passed_over:
+            return True
+        bus.run(ADAX, True)
+        if bus.read_bank(self._probe_bank):
+            return False
+        for probe in range(len(inputs)):
+            if abs(bus.words[inputs[probe]] - self._probe_words[probe]) > _STEADY_100UV:
+                return False
+        return True
 
     def choose_bleeders(self, bleeding: bytearray) -> None:
         for chip in range(self._bus.chips):

@@ -67,8 +67,8 @@ class Ltc6813(Ltc6804):
         self._spi.write(self._bleeding_config_b if bleeding else self._config_b)
         self._cs(1)
 
-    def run(self, command: int) -> None:
-        super().run(command)
+    def run(self, command: int, awake: bool = False) -> None:
+        super().run(command, awake)
         if command in _AUXILIARY:
             self._clock.sleep_ms(_LONGER_MS)
 

@@ -106,20 +106,18 @@ def chips_outside(words: object, chips: int, first: int, end: int, low: int, hig
 
 
 @micropython.viper
-def _chips_unlike(words: object, chips: int, frames: object) -> int:
-    """The chips whose configuration differs from that written, in the bits that read back as written."""
-    read = ptr16(words)
-    written = ptr8(frames)
+def _chips_unchanged(words: object, chips: int, channels: int, digests: object) -> int:
+    """The chips whose results have the same digest as at the last call."""
+    results = ptr16(words)
+    before = ptr16(digests)
     found = 0
     for chip in range(chips):
-        word = chip * WORDS_PER_CHIP
-        at = (chips - 1 - chip) * 8
-        if (
-            (read[word] ^ (written[at] | written[at + 1] << 8)) & 0xFF05
-            or read[word + 1] != written[at + 2] | written[at + 3] << 8
-            or (read[word + 2] ^ (written[at + 4] | written[at + 5] << 8)) & 0x0FFF
-        ):
+        digest = 0
+        for word in range(chip * WORDS_PER_CHIP, chip * WORDS_PER_CHIP + channels):
+            digest = (digest * 31 + results[word]) & 0xFFFF
+        if digest == before[chip]:
             found |= 1 << chip
+        before[chip] = digest
     return found
 
 
@@ -205,6 +203,9 @@ class Ltc6804:
         self._retries = _RETRIES
         self._silent = self._spoken_us = 0
         self.not_cleared = 0
+        self._digests = array("H", [0] * chips)
+        # Set by any error, and by any command but ADCV and ADAX. The caller resets it.
+        self.disturbed = True
         # The clock may idle low until the first transfer, which a selected chip would count as an edge.
         spi.write(b"\xff")
 
@@ -227,7 +228,17 @@ class Ltc6804:
 
     def _verify_config(self) -> int:
         self._wake(_READY_US)
-        return self._read(_RDCFG, 1) | _chips_unlike(self.words, self.chips, self._config)
+        failed, read, written = self._read(_RDCFG, 1), self.words, self._config
+        # Only some of the bits read back as written.
+        for chip in range(self.chips):
+            word, at = chip * WORDS_PER_CHIP, (self.chips - 1 - chip) * 8
+            if (
+                (read[word] ^ (written[at] | written[at + 1] << 8)) & 0xFF05
+                or read[word + 1] != written[at + 2] | written[at + 3] << 8
+                or (read[word + 2] ^ (written[at + 4] | written[at + 5] << 8)) & 0x0FFF
+            ):
+                failed |= 1 << chip
+        return failed
 
     def set_discharge(self, chip: int, channels: int) -> None:
         """Choose the channels that bleed from the next `write_config(True)`, which restarts the timer."""
@@ -255,6 +266,7 @@ class Ltc6804:
 
     def write_config(self, bleeding: bool) -> None:
         """`check_config` expects to find the bleeders off, and turns them off if they are not."""
+        self.disturbed = True
         if not self._addresses:
             self._open(_WRCFG)
             self._spi.write(self._bleeding_config if bleeding else self._config)
@@ -268,26 +280,37 @@ class Ltc6804:
     def convert(self, bank: "Bank", command: int) -> int:
         """Convert into a bank, and read it into `words`."""
         self.clear(bank)
-        self.run(command)
+        self.run(command, True)
         return self.fetch(bank)
 
     def clear(self, bank: "Bank") -> None:
         """Clear a bank, and see that it happened: old results have as good a PEC as new ones."""
+        self.disturbed = True
         self._open(bank[0])
         self._cs(1)
         failed = self._read(bank[1], 1)
         self.not_cleared = failed | chips_outside(self.words, self.chips, 0, 3, _CLEARED, _CLEARED)
 
-    def run(self, command: int) -> None:
-        """Start a conversion and wait it out; a chain cannot be polled."""
-        self._open(command)
-        self._cs(1)
+    def run(self, command: int, awake: bool = False) -> None:
+        """Start a conversion and wait it out; a chain cannot be polled. Ports are `awake` just after a read."""
+        if command != ADCV and command != ADAX:
+            self.disturbed = True
+        if not awake:
+            self._wake(_READY_US)
+        cs = self._cs
+        cs(0)
+        self._spi.write(self._frames[command])
+        cs(1)
         self._clock.sleep_ms(_CONVERSION_MS)
 
     def fetch(self, bank: "Bank") -> int:
         """Read the results that have been converted since `clear`."""
         failed = self.read_bank(bank) | self.not_cleared
         return failed | chips_outside(self.words, self.chips, 0, bank[2], 0, _NOT_CONVERTED - 1)
+
+    def unchanged(self) -> int:
+        """Call it after each reading of the cells. Noise all but ensures that new results differ."""
+        return _chips_unchanged(self.words, self.chips, self.cells[2], self._digests)
 
     def read_bank(self, bank: "Bank") -> int:
         self._wake(_READY_US)
@@ -306,6 +329,7 @@ class Ltc6804:
 
     def _read_again(self, command: int, group: int, missing: int) -> None:
         self.bad_frames += 1
+        self.disturbed = True
         for _ in range(min(_RETRIES_PER_READ, self._retries)):
             self._retries -= 1
             self._wake(_WAKE_US)
@@ -333,7 +357,6 @@ class Ltc6804:
             cs(1)
         return _unpack(self._received, self.chips, self.words, 3 * group, wanted)
 
-    @micropython.native
     def _open(self, command: int) -> None:
         """Send a command and leave the chips selected."""
         # A port idles after 4.3 ms of silence. A read that meets that is repeated; a command would be lost.

@@ -2,10 +2,7 @@
 
 from array import array
 
-import micropython
 from micropython import const
-
-from bms.native import ptr8, ptr16
 
 _POLYNOMIAL = const(0x4599)
 _SEED = const(0x0010)
@@ -21,23 +18,15 @@ def _remainder(byte: int) -> int:
 PEC_TABLE = array("H", [_remainder(byte) for byte in range(256)])
 
 
-@micropython.viper
-def pec(frame: object, start: int, end: int) -> int:
+def pec(frame: "bytes | bytearray", start: int, end: int) -> int:
     """The code of frame[start:end], shifted left by one as it goes on the wire."""
-    data = ptr8(frame)
-    table = ptr16(PEC_TABLE)
     value = _SEED
-    while start < end:
-        value = (value << 8 ^ table[value >> 7 ^ data[start]]) & 0x7FFF
-        start += 1
+    for at in range(start, end):
+        value = (value << 8 ^ PEC_TABLE[value >> 7 ^ frame[at]]) & 0x7FFF
     return value << 1
 
 
-@micropython.viper
-def seal(frame: object, start: int, end: int) -> int:
-    """Put the code of frame[start:end] after it, and return it."""
-    data = ptr8(frame)
-    code = int(pec(frame, start, end))
-    data[end] = code >> 8
-    data[end + 1] = code & 0xFF
-    return code
+def seal(frame: bytearray, start: int, end: int) -> None:
+    """Put the code of frame[start:end] after it."""
+    code = pec(frame, start, end)
+    frame[end], frame[end + 1] = code >> 8, code & 0xFF

@@ -1,9 +1,10 @@
 """NTC thermistors in dividers from a cell monitor's VREF2. The host makes the table for the part."""
 
-import micropython
 from micropython import const
 
-from bms.native import ptr16
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
 
 # The table holds the divider's output, in parts of FULL_RATIO, at STEPS + 1 temperatures.
 COLDEST_CDEGC = const(-5000)
@@ -16,19 +17,23 @@ OPEN = const(-30000)
 SHORTED = const(30000)
 
 
-@micropython.viper
-def temperature_cdegc(divider_100uv: int, reference_100uv: int, table: object) -> int:
-    """Interpolate in `table`, an array("H") that falls as the thermistor warms."""
-    ratios = ptr16(table)
+def temperature_cdegc(divider_100uv: int, reference_100uv: int, ratios: "Sequence[int]") -> int:
+    """Interpolate in the table of `ratios`, which falls as the thermistor warms."""
     if divider_100uv >= reference_100uv:
         return OPEN
-    ratio = divider_100uv * FULL_RATIO // reference_100uv
+    # In two steps, since the product could outgrow a small integer.
+    half = divider_100uv * (FULL_RATIO // 2)
+    ratio = 2 * (half // reference_100uv) + 2 * (half % reference_100uv) // reference_100uv
     if ratio >= ratios[0]:
         return OPEN
     if ratio <= ratios[STEPS]:
         return SHORTED
-    step = 0
-    while ratios[step + 1] > ratio:
-        step += 1
+    step, end = 0, STEPS
+    while end - step > 1:
+        middle = step + end >> 1
+        if ratios[middle] > ratio:
+            step = middle
+        else:
+            end = middle
     part = (ratios[step] - ratio) * STEP_CDEGC // (ratios[step] - ratios[step + 1])
     return COLDEST_CDEGC + step * STEP_CDEGC + part

@@ -34,9 +34,9 @@ _RX0IF = const(0x01)
 _TXBO = const(0x20)
 _TXREQ = const(0x08)
 # A frame takes up to 270 us at 500 kbit/s. The rest is time for other nodes' frames.
-_POLL_US = const(270)
-_POLLS_PER_FRAME = const(8)
-_POLLS_PER_BURST = const(32)
+# Polls are a millisecond apart, since the processor cannot sleep for less.
+_POLLS_PER_FRAME = const(3)
+_POLLS_PER_BURST = const(22)
 
 
 class Mcp2515:
@@ -72,7 +72,7 @@ class Mcp2515:
         self._write(_SEND_TXB0)
         for _ in range(min(self._polls_left, _POLLS_PER_FRAME)):
             self._polls_left -= 1
-            self._clock.sleep_us(_POLL_US)
+            self._clock.sleep_ms(1)
             if not self._read(_READ_TXB0CTRL, self._byte)[0] & _TXREQ:
                 return None
         self._write(_ABORT_TXB0)  # or it would try for ever
@@ -99,7 +99,7 @@ class Mcp2515:
         self._write(b"\x02\x20\xff\xe0\x00\x00")  # the mask: all of the identifier, none of the data
         self._write(b"\x02\x28", self._timing)
         self._write(_NORMAL_MODE)
-        self._clock.sleep_us(_POLL_US)  # it joins the bus between two frames
+        self._clock.sleep_ms(1)  # it joins the bus between two frames
 
     def _write(self, command: bytes, data: "bytes | bytearray | None" = None) -> None:
         self._cs(0)

@@ -2,10 +2,8 @@
 
 from array import array
 
-import micropython
 from micropython import const
 
-from bms.native import ptr16
 from bms.protection.faults import CURRENT_MISMATCH
 
 TYPE_CHECKING = False
@@ -28,13 +26,10 @@ _REVERSED_SCORE = const(4)
 _LOWEST_SCORE = const(-6)
 
 
-@micropython.viper
-def _common_move(cell_100uv: object, before_100uv: object, cells: int) -> int:
+def _common_move(now: "array[int]", before: "array[int]") -> int:
     """How far every cell has moved in the same direction. It brings `before_100uv` up to date."""
-    now = ptr16(cell_100uv)
-    before = ptr16(before_100uv)
     least = most = now[0] - before[0]
-    for cell in range(cells):
+    for cell in range(len(now)):
         move = now[cell] - before[cell]
         before[cell] = now[cell]
         if move < least:
@@ -77,10 +72,13 @@ class CurrentCheck:
         self._count += 1
         self._sum_100uv += readings.total_100uv
         self._sum_ma += readings.current_ma
-        if self._block_ms < _BLOCK_MS and self._last_100uv:
-            return
+        if self._block_ms >= _BLOCK_MS or not self._last_100uv:
+            self._end_block(findings, charge_on, discharge_on)
+
+    def _end_block(self, findings: "Findings", charge_on: bool, discharge_on: bool) -> None:
+        readings = self._readings
         cell_100uv, current_ma = self._sum_100uv // (self._count * self._cells), self._sum_ma // self._count
-        move_100uv = _common_move(readings.cell_100uv, self._before_100uv, self._cells)
+        move_100uv = _common_move(readings.cell_100uv, self._before_100uv)
         if self._last_100uv:
             # An open switch explains a rebound.
             could_flow = charge_on if move_100uv > 0 else discharge_on

@@ -129,7 +129,6 @@ class Limits:
         self._surge = Surge(config["limits"], readings)
         self.deep_discharge = DeepDischarge(config, readings)
 
-    @property
     def lowest_100uv(self) -> int:
         return self._extremes[_VOLTAGE + 1]
 

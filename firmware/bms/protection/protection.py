@@ -77,27 +77,44 @@ class Protection:
         self._contactor, self._charger_waits = kind == "contactor", config["switches"]["charger_waits"]
         # With a port each, neither switch is in the other direction's way.
         self._in_series = self.switches.fitted and kind != "separate-ports"
-        self._in_service = False
+        # In service with no fault, delay or recovery under way, so that only a finding can change anything.
+        self._in_service = self._calm = False
         state.fault_places, state.switches_fitted = self.faults.place, self.switches.fitted
 
     def step(self) -> int:
         """Call it after each sample. Returns the mask of the faults that have just tripped."""
-        findings, state, trips = self._findings, self._state, self.faults
-        switches, tests = self.switches, self.self_tests
-        self.limits.check(findings, trips.active | FROM_CELLS if trips.active & _OPEN_WIRE else trips.active)
+        findings, switches = self._findings, self.switches
+        self.limits.check(
+            findings, self.faults.active | (FROM_CELLS if self.faults.active & _OPEN_WIRE else 0)
+        )
         switches.check(findings)
-        self._current_check.check(findings, state.trusted, switches.charge, switches.discharge)
+        self._current_check.check(findings, self._state.trusted, switches.charge, switches.discharge)
         if self._monitor.tripped:
             findings.note(faults.MONITOR_TRIPPED)
-        if tests.failed:
+        if self.self_tests.failed:
             self._add_failed_tests(findings)
+        seen = (
+            findings.present | findings.unknown | findings.lingering | findings.past_warning | findings.urgent
+        )
+        if seen or self.self_tests.starting or self.limits.deep_discharge.flat or not self._calm:
+            tripped = self._judge(findings, seen)
+        else:
+            tripped = 0
+            switches.allow(True, True)
+        self.self_tests.step()
+        self._vouch_for_readings()
+        return tripped
+
+    def _judge(self, findings: Findings, seen: int) -> int:
+        state, trips = self._state, self.faults
+        switches, tests = self.switches, self.self_tests
         tripped = trips.update(findings, state.readings, switches.precharge)
         if tripped & (_EMPTY | _FULL):
             self._recovery.start_counting()
         elif trips.tripped_once & (_EMPTY | _FULL):
             self._recovery.follow_charge()
         if state.starting and not tests.starting:
-            self._recovery.review_at_start(self.limits.lowest_100uv)
+            self._recovery.review_at_start(self.limits.lowest_100uv())
         state.starting = tests.starting
         barred = -1 if tests.starting else trips.active
         self._set_switches(barred)
@@ -107,18 +124,24 @@ class Protection:
         if voltage_faults & ~self._voltage_faults:
             tests.test_wires_now()
         self._voltage_faults = voltage_faults
-        tests.step()
-        spoilt = tests.wire_strikes or (findings.present | tests.failed) & _SPOILS_READINGS
-        state.trusted = state.readings.cells_ok and not spoilt
-        state.may_bleed = state.trusted and not barred & ~_ALLOWS_BLEEDING
         self._publish()
+        waiting = trips.tripped_once or switches.precharge or self._recovery.has_inputs
+        self._calm = self._in_service and not (seen or barred or waiting or state.charge_cap_ma)
         return tripped
+
+    def _vouch_for_readings(self) -> None:
+        state, tests = self._state, self.self_tests
+        spoilt = tests.wire_strikes or (self._findings.present | tests.failed) & _SPOILS_READINGS
+        state.trusted = state.readings.cells_ok and not spoilt
+        state.may_bleed = state.trusted and not (state.starting or state.faults & ~_ALLOWS_BLEEDING)
+        state.protection_busy = self._one_way.closed or self.switches.precharge or tests.busy()
+        state.hottest_cdegc = self.limits.hottest_cdegc
 
     def hold(self) -> None:
         """Open every switch. The next `step` begins with the self-tests, as after a reset."""
         self._set_switches(-1)
         self.self_tests.restart()
-        self._state.starting, self._state.may_bleed = True, False
+        self._state.starting, self._state.may_bleed, self._state.protection_busy = True, False, False
         self._publish()
 
     def restore(self, latched: "list[list[int]]") -> None:
@@ -172,9 +195,8 @@ class Protection:
         state.faults, state.pending = trips.active, trips.pending
         state.latched, state.warnings = trips.latched, trips.warnings
         state.charge_on, state.discharge_on = switches.charge, switches.discharge
-        state.protection_busy = self._one_way.closed or switches.precharge or self.self_tests.busy
         state.charge_cap_ma = self._trickle_ma if self.limits.deep_discharge.flat else None
-        state.precharge_on, state.hottest_cdegc = switches.precharge, self.limits.hottest_cdegc
+        state.precharge_on, self._calm = switches.precharge, False
 
     def _add_failed_tests(self, findings: Findings) -> None:
         """Of two faults with one cause, only the one that names it is raised. Both open everything."""

@@ -43,10 +43,9 @@ class SelfTests:
         self._wire_age = self._chip_age = 0
         self.wires.progress = 0
 
-    @property
     def busy(self) -> bool:
         """A test is under way, or a failure waits to be confirmed."""
-        return bool(self.wires.progress or self._chip_strikes or 0 < self.wire_strikes < _WIRE_STRIKES)
+        return self.wires.progress + self._chip_strikes > 0 or 0 < self.wire_strikes < _WIRE_STRIKES
 
     def test_wires_now(self) -> None:
         self._wires_wanted = True

@@ -84,7 +84,12 @@ class Faults:
             elif before >> fault & 1:
                 self._await_release(fault, self.pending | findings.past_release, dt_ms + readings.skipped_ms)
             else:
-                self._await_trip(fault, findings, dt_ms)
+                late = (
+                    readings.probes_late
+                    and CATALOGUE[fault].place == "thermistor"
+                    and not self._elapsed_ms[fault]
+                )
+                self._await_trip(fault, findings, 2 * dt_ms if late else dt_ms)
             fault += 1
         self.latched |= findings.final & self.active
         if self.active != before:

@@ -1,10 +1,10 @@
-"""What the shunt converters share: their registers on I2C or SPI, and counts turned into milliamperes."""
+"""What the shunt converters share: their registers, and counts turned into milliamperes."""
 
 from micropython import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from bms.board import I2c, Pin, Spi
+    from bms.board import I2c
 
 TEXAS_INSTRUMENTS = const(0x5449)
 # Charge is made up for an outage of up to this long. After a longer one it is unknown.
@@ -12,7 +12,10 @@ LONGEST_OUTAGE_MS = const(2000)
 
 
 class Registers:
-    """Big-endian registers. Use them inside `with`, which claims the bus. Failures raise OSError."""
+    """Big-endian registers. Failures raise OSError."""
+
+    # Whether they may be used only inside `with`.
+    claims_bus = False
 
     def __init__(self) -> None:
         self._word = bytearray(2)
@@ -54,43 +57,6 @@ class I2cRegisters(Registers):
         self._i2c.writeto_mem(self._address, register, buffer)
 
 
-class SpiRegisters(Registers):
-    """An INA229's. It needs mode 1, on a bus that the cell monitors expect to find in mode 3."""
-
-    def __init__(self, spi: "Spi", cs: "Pin", clock_hz: int) -> None:
-        super().__init__()
-        self._spi = spi
-        self._cs = cs
-        self._clock_hz = clock_hz
-        self._header = bytearray(1)
-
-    def __enter__(self) -> None:
-        self._set_polarity(0)
-
-    def __exit__(self, _kind: object, _error: object, _traceback: object) -> None:
-        self._set_polarity(1)
-
-    def read_into(self, register: int, buffer: bytearray) -> None:
-        self._select(register << 2 | 1)
-        self._spi.readinto(buffer, 0)
-        self._cs(1)
-
-    def _write_from(self, register: int, buffer: bytearray) -> None:
-        self._select(register << 2)
-        self._spi.write(buffer)
-        self._cs(1)
-
-    def _select(self, header: int) -> None:
-        self._header[0] = header
-        self._cs(0)
-        self._spi.write(self._header)
-
-    def _set_polarity(self, polarity: int) -> None:
-        self._spi.init(baudrate=self._clock_hz, polarity=polarity, phase=1)
-        # The clock may keep its old level until a transfer, so make one with no chip selected.
-        self._spi.write(b"\xff")
-
-
 class Shunt:
     """Call `begin` as the cell voltages start converting, and `read` when they have.
 
@@ -122,9 +88,12 @@ class Shunt:
     def read(self, dt_ms: int) -> bool:
         """Refresh the readings, `dt_ms` after the call before. False if the chip gave none."""
         self.charge_uas = 0
+        uncounted_ms = dt_ms + (self._outage_ms if self._outage_ms <= LONGEST_OUTAGE_MS else 0)
         try:
-            with self._registers:
-                good = self._measure(dt_ms + (self._outage_ms if self._outage_ms <= LONGEST_OUTAGE_MS else 0))
+            if self._registers.claims_bus:
+                good = self._claim_and_measure(uncounted_ms)
+            else:
+                good = self._measure(uncounted_ms)
         except OSError:
             good = False
         if good:
@@ -133,6 +102,10 @@ class Shunt:
             self.errors += 1
             self._outage_ms = min(self._outage_ms + dt_ms, LONGEST_OUTAGE_MS + 1)
         return good
+
+    def _claim_and_measure(self, uncounted_ms: int) -> bool:
+        with self._registers:
+            return self._measure(uncounted_ms)
 
     def _measure(self, uncounted_ms: int) -> bool:
         raise NotImplementedError

@@ -7,7 +7,7 @@ if shunt.read(dt_ms=100):
 
 from micropython import const
 
-from bms.shunts.base import LONGEST_OUTAGE_MS, TEXAS_INSTRUMENTS, I2cRegisters, Registers, Shunt, SpiRegisters
+from bms.shunts.base import LONGEST_OUTAGE_MS, TEXAS_INSTRUMENTS, I2cRegisters, Registers, Shunt
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -31,7 +31,12 @@ _CONVERTING = const(0xB780)
 _FIRST_RESULT_MS = const(4)
 # With this, a count of CHARGE is a count of VSHUNT for a second, in either range.
 _ONE_TO_ONE = const(4096)
-_CONVERTED_AND_TRIMMED = const(0x0003)
+# SLOWALERT, which changes nothing without averaging. It is set so that its absence shows a reset.
+_CONFIGURED = const(0x2000)
+# With a new conversion, and the trim memory sound.
+_HEALTHY = const(_CONFIGURED | 0x0003)
+# The other settings too, which must be zero: a dead SPI bus reads all ones.
+_CHECKED = const(0xF003)
 _FULL_SCALE = const(1 << 19)
 # CHARGE has 40 bits. Its lowest 29 hold any one step's difference, and stay a small integer.
 _CHARGE_MASK = const((1 << 29) - 1)
@@ -49,7 +54,8 @@ class Ina228(Shunt):
         super().__init__(registers, ma_per_count)
         self._clock = clock
         self._config = _ADCRANGE if fine_range else 0
-        self._result = bytearray(3)
+        self._read_into = registers.read_into
+        self._vshunt, self._vbus, self._flags = bytearray(3), bytearray(3), bytearray(2)
         self._accumulator = bytearray(5)
         self._charge = 0
         self._count = 0
@@ -72,6 +78,7 @@ class Ina228(Shunt):
         registers = self._registers
         if registers.read(_MANUFACTURER) != TEXAS_INSTRUMENTS or registers.read(_DEVICE) >> 5 != 0x228 >> 1:
             return False
+        registers.write(_DIAG_ALRT, _CONFIGURED | 0x0001)
         registers.write(_CONFIG, self._config)
         registers.write(_SHUNT_CAL, _ONE_TO_ONE)
         registers.write(_ADC_CONFIG, _CONVERTING)
@@ -79,36 +86,36 @@ class Ina228(Shunt):
         if self._configured:
             self.restores += 1
         self._configured = (
-            registers.read(_CONFIG) == self._config and registers.read(_SHUNT_CAL) == _ONE_TO_ONE
+            registers.read(_CONFIG) == self._config
+            and registers.read(_SHUNT_CAL) == _ONE_TO_ONE
+            and registers.read(_ADC_CONFIG) == _CONVERTING
         )
         return self._configured
 
     def _fetch(self) -> bool:
-        registers = self._registers
-        count = self._read_result(_VSHUNT)
-        bus = self._read_result(_VBUS)
-        charge = self._accumulator
-        registers.read_into(_CHARGE, charge)
-        if registers.read(_DIAG_ALRT) & _CONVERTED_AND_TRIMMED != _CONVERTED_AND_TRIMMED:
-            return False
+        read = self._read_into
+        shunt, bus, charge = self._vshunt, self._vbus, self._accumulator
+        read(_VSHUNT, shunt)
+        read(_VBUS, bus)
+        read(_CHARGE, charge)
         # After a brown-out the chip carries on, plausibly, with its defaults. Asked last, this covers all.
-        if registers.read(_ADC_CONFIG) != _CONVERTING:
+        read(_DIAG_ALRT, self._flags)
+        if (self._flags[0] << 8 | self._flags[1]) & _CHECKED != _HEALTHY:
             return False
-        self._count = count
-        self._set_current(count, _FULL_SCALE)
-        self.bus_mv = (bus * 25 + 64) >> 7
+        self._count = ((shunt[0] << 12 | shunt[1] << 4 | shunt[2] >> 4) ^ _FULL_SCALE) - _FULL_SCALE
+        self._set_current(self._count, _FULL_SCALE)
+        self.bus_mv = (
+            ((bus[0] << 12 | bus[1] << 4 | bus[2] >> 4) ^ _FULL_SCALE) - _FULL_SCALE
+        ) * 25 + 64 >> 7
         self._charge = (charge[1] & 0x1F) << 24 | charge[2] << 16 | charge[3] << 8 | charge[4]
         return True
-
-    def _read_result(self, register: int) -> int:
-        result = self._result
-        self._registers.read_into(register, result)
-        return ((result[0] << 12 | result[1] << 4 | result[2] >> 4) ^ _FULL_SCALE) - _FULL_SCALE
 
 
 def build(config: "dict[str, Any]", board: "Board") -> Shunt:
     own = config["shunt"]
     registers: Registers = I2cRegisters(board.i2c, own["address"])
     if own["chip"] == "ina229":
+        from bms.shunts.spi_registers import SpiRegisters
+
         registers = SpiRegisters(board.spi, board.output_pin(own["cs"], 1), config["spi"]["clock_hz"])
     return Ina228(registers, board.clock, own["ma_per_count"], own["fine_range"])

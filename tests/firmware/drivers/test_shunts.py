@@ -6,12 +6,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bms.shunts.base import I2cRegisters, SpiRegisters
+from bms.shunts.base import I2cRegisters
 from bms.shunts.ina226 import Ina226
 from bms.shunts.ina228 import Ina228
+from bms.shunts.spi_registers import SpiRegisters
 
 CLOCK = SimpleNamespace(sleep_ms=lambda ms: None)
-VSHUNT, VBUS, CHARGE = 0x04, 0x05, 0x0A
+VSHUNT, VBUS, CHARGE, DIAG_ALRT = 0x04, 0x05, 0x0A, 0x0B
 
 
 class Bus(dict):
@@ -21,7 +22,8 @@ class Bus(dict):
         buffer[:] = bytes.fromhex(self.get(register, "00" * len(buffer)))
 
     def writeto_mem(self, _address, register, data):
-        self[register] = data.hex()
+        read_only = int(self[register], 16) & 0x0FFF if register == DIAG_ALRT and register in self else 0
+        self[register] = f"{int.from_bytes(data, 'big') | read_only:04x}"
 
 
 def ina228(ma_per_count=(5, 8), fine_range=False, device="2281"):
