@@ -151,10 +151,9 @@ class Limits:
         findings.unknown = findings.lingering = findings.urgent = findings.final = 0
         if past & _AVERAGED or self._overrunning:
             self._follow_overruns(findings, settled)
-        if past & _OVERCURRENTS or not self._discharge_ma <= readings.current_ma <= self._charge_ma:
+        sampled_inside = self._discharge_ma <= readings.current_ma <= self._charge_ma
+        if past & _OVERCURRENTS or not sampled_inside or self._surge.elapsed_ms:
             self._judge_current(findings)
-        else:
-            self._surge.elapsed_ms = 0
         deep = self.deep_discharge
         if (extremes[_VOLTAGE + 1] < deep.flat_100uv or deep.flat_ms) and not self._never_read:
             deep.check(findings, extremes[_VOLTAGE + 1], place[_VOLTAGE + 1])

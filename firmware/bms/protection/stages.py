@@ -43,20 +43,25 @@ class Surge:
         self._discharge_ma = limits["discharge_surge_current"][0]
         self._delay_ms = delay_ms + HALF_A_PERIOD_MS
         self._readings = readings
+        self._overrun, self._charging = Overrun(delay_ms), False
         self.elapsed_ms = 0
 
     def check(self, findings: "Findings") -> None:
-        readings = self._readings
-        latest_ma = readings.mean_ma if readings.rippling else readings.current_ma
-        if self._discharge_ma <= latest_ma <= self._charge_ma:
+        """Call it in every period with an overcurrent, and until `elapsed_ms` is back at 0."""
+        readings, overrun = self._readings, self._overrun
+        mean_ma = readings.mean_ma
+        latest_ma = mean_ma if readings.rippling else readings.current_ma
+        surging = not self._discharge_ma <= latest_ma <= self._charge_ma
+        if not self._discharge_ma <= mean_ma <= self._charge_ma and self._charging != (mean_ma > 0):
+            overrun.area, self._charging = 0, mean_ma > 0
+        excess_ma = mean_ma - self._charge_ma if self._charging else self._discharge_ma - mean_ma
+        if not (overrun.add(excess_ma, readings.dt_ms) or surging):
             self.elapsed_ms = 0
             return
         self.elapsed_ms = min(self.elapsed_ms + readings.dt_ms, self._delay_ms)
-        if self.elapsed_ms == self._delay_ms:
-            if readings.mean_ma > self._charge_ma:
-                findings.urgent |= 1 << CHARGE_OVERCURRENT
-            elif readings.mean_ma < self._discharge_ma:
-                findings.urgent |= 1 << DISCHARGE_OVERCURRENT
+        if self.elapsed_ms == self._delay_ms and surging and excess_ma > 0:
+            findings.urgent |= 1 << (CHARGE_OVERCURRENT if self._charging else DISCHARGE_OVERCURRENT)
+            overrun.area = 0  # it must not outlast the trip, or grow without end where no switch opens
 
 
 class DeepDischarge:

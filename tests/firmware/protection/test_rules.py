@@ -567,11 +567,25 @@ def test_a_board_with_one_switch_does_not_blame_the_one_it_lacks():
         assert bench.state.switches_fitted and bench.warnings == []
 
 
-def test_a_surges_delay_runs_only_while_the_current_is_past_its_level():
+def test_a_surges_delay_runs_only_while_the_current_is_past_its_level_on_average():
     assert Bench().run(0.5, amps=-100).trips_after_s(amps=-290) == 0.3
     assert Bench().run(0.2, amps=-290).run(0.1, amps=-100).trips_after_s(amps=-290) == 0.3
     assert Bench().run(0.1, amps=-100, sampled_a=-290).trips_after_s(amps=-290, sampled_a=None) == 0.2
     assert Bench().trips_after_s(0.5, amps=-100, sampled_a=-290) is None
+
+
+def test_pulses_whose_mean_is_past_the_surge_level_add_up():
+    def after(*amps):
+        bench = Bench(limits={"surge_delay_s": 0.4})
+        for each in amps:
+            bench.run(0.1, amps=each)
+        return bench.faults
+
+    assert after(-500, -500, 0, -500) == []
+    assert after(-500, -500, 0, -500, -500) == ["discharge_overcurrent"]
+    assert after(250, 250, 0, 250, 250) == ["charge_overcurrent"]
+    assert after(-500, -500, 0, 0, -500, -500) == []
+    assert after(-900, -900, 0, 0, 0, 0) == []
 
 
 def test_a_cell_that_dips_under_its_minimum_is_not_held_to_the_trickle():

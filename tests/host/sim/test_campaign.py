@@ -21,6 +21,7 @@ RARE = {
     4004: "PWM against the pack's voltage",
     4857: "a report behind a slow erase",
     5653: "a current that a body diode carries from its start",
+    18564: "slow pulses whose mean is past the surge level",
 }
 DRIVER = "bms/monitors/ltc_bus.py"
 
