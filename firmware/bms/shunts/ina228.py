@@ -33,8 +33,9 @@ _FIRST_RESULT_MS = const(4)
 _ONE_TO_ONE = const(4096)
 # SLOWALERT, which changes nothing without averaging. It is set so that its absence shows a reset.
 _CONFIGURED = const(0x2000)
-# With a new conversion, and the trim memory sound.
-_HEALTHY = const(_CONFIGURED | 0x0003)
+_CONVERTED = const(0x0002)
+_TRIM_SOUND = const(0x0001)
+_HEALTHY = const(_CONFIGURED | _CONVERTED | _TRIM_SOUND)
 # The other settings too, which must be zero: a dead SPI bus reads all ones.
 _CHECKED = const(0xF003)
 _FULL_SCALE = const(1 << 19)
@@ -78,7 +79,7 @@ class Ina228(Shunt):
         registers = self._registers
         if registers.read(_MANUFACTURER) != TEXAS_INSTRUMENTS or registers.read(_DEVICE) >> 5 != 0x228 >> 1:
             return False
-        registers.write(_DIAG_ALRT, _CONFIGURED | 0x0001)
+        registers.write(_DIAG_ALRT, _CONFIGURED | registers.read(_DIAG_ALRT) & _TRIM_SOUND)
         registers.write(_CONFIG, self._config)
         registers.write(_SHUNT_CAL, _ONE_TO_ONE)
         registers.write(_ADC_CONFIG, _CONVERTING)

@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--replace", action="store_true", help="install the standard main.py, and keep yours as main.py.bak"
     )
     parser.add_argument(
-        "--debug", action="store_true", help="keep the names that a traceback shows, for 25 kB of the heap"
+        "--debug", action="store_true", help="keep the names that a traceback shows; it takes more heap"
     )
 
 

@@ -99,6 +99,13 @@ def test_a_sick_ina228_gives_no_reading(diagnostics):
     assert not shunt.read(100)
 
 
+def test_an_ina229_on_a_bus_that_reads_all_ones_gives_no_reading():
+    bus, shunt = ina228()
+    bus |= {register: "ff" * (len(value) // 2) for register, value in bus.items()}
+    bus |= {VSHUNT: "ff" * 3, VBUS: "ff" * 3, CHARGE: "ff" * 5}
+    assert not shunt.read(100)
+
+
 def test_ina229_frames_and_the_mode_of_a_shared_bus():
     events = []
     spi = SimpleNamespace(
