@@ -25,6 +25,8 @@ MOST_CREDIT_S = const(500 * SAVE_COSTS_S)
 # SOC alone may not spend the last of it: that is for faults, starts and commands.
 _RESERVE_S = const(50 * SAVE_COSTS_S)
 _GOOD_RUN_S = const(60)
+# With more, gathering the state leaves so much garbage that it is collected before the writing adds to it.
+_MANY_CELLS = const(48)
 
 
 class StateSaver:
@@ -41,7 +43,7 @@ class StateSaver:
         self.slots, self.record = slots, record
         # The steps left of a save, if one is under way.
         self.saving: Iterator[None] | None = None
-        self._logged_failure = False
+        self._logged_failure = self._collect_first = False
         self._counted = (0, 0, 0)
         self._saved_s = self._saved_latched = 0
         self._saved_ppm = UNKNOWN
@@ -97,6 +99,10 @@ class StateSaver:
 
     def save_some(self) -> None:
         """One step of the save under way."""
+        if self._collect_first:
+            self._collect_first = False
+            self._heap.collect()
+            return
         try:
             for _ in self.saving or ():
                 return
@@ -140,6 +146,7 @@ class StateSaver:
         self._saved_s, self._saved_latched = state.counter.uptime_s, state.latched
         if record.memory:
             self._saved_ppm = sum(record.memory.soc_ppm) // len(record.memory.soc_ppm)
+            self._collect_first = len(record.memory.soc_ppm) > _MANY_CELLS
         state.save_wanted = False
         self.saving = self.slots.save_in_steps(record)
 

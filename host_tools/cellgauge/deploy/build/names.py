@@ -30,7 +30,7 @@ _COMPILERS = ("micropython", "ptr8", "ptr16", "ptr32")
 _PART = "bms.outputs.base:Output"
 _FILLER = "._9"
 # These run once a second at most, so their speed is not worth any heap.
-_SELDOM_RUN = ("bms.gauge.", "bms.methods.", "bms.estimation.", "bms.storage.")
+_SELDOM_RUN = ("bms.gauge.", "bms.methods.", "bms.estimation.", "bms.storage.", "bms.control.", "bms.power:")
 
 
 def spell(files: list[ast.Module], public: set[str], debug: bool) -> dict[str, str]:
