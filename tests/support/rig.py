@@ -7,9 +7,11 @@ with Rig(series=7, soc=0.5) as rig:
     rig.run_until(lambda: not rig.switches.discharge, within_s=10)
 """
 
+import json
 from dataclasses import replace
 
 from cellgauge.config import Board, load_board, make_setup
+from cellgauge.deploy.build.files import compiled, program_of
 from cellgauge.device import Client, Frame, LineParser
 from cellgauge.sim.board import BoardPort, VirtualBoard
 from cellgauge.sim.faults import parse_fault
@@ -33,6 +35,12 @@ def replacing(path, old, new):
     """An `edit` that breaks the firmware on purpose. It fails if the text to replace has gone."""
 
     def edit(files):
+        if path not in files:  # linked and compiled, for the emulated Pico
+            sources = program_of(json.loads(files["config.json"]), debug=True).sources
+            assert sum(old in source for source in sources.values()) == 1, f"no one file has {old!r}"
+            return files | compiled(
+                {name: text.replace(old, new) for name, text in sources.items()}, "armv6m"
+            )
         assert old.encode() in files[path], f"{path} no longer has {old!r}"
         return files | {path: files[path].replace(old.encode(), new.encode())}
 

@@ -1,5 +1,6 @@
 """The emulated chip: its flash, its resets and its time."""
 
+import functools
 import operator
 from collections.abc import Callable, Mapping
 from pathlib import Path, PurePosixPath
@@ -7,6 +8,7 @@ from typing import Any
 
 from rp2040py.device.bootrom import BOOTROM_B1
 from rp2040py.execute_batch import execute_batch
+from rp2040py.gpio_pin import GPIOPinState
 from rp2040py.rp2040 import RP2040
 
 from cellgauge._support.errors import UserError
@@ -17,6 +19,7 @@ from cellgauge.sim.pico.usb import UsbSerial
 CLOCK_HZ = 125_000_000
 _USB_CLOCK_HZ = 48_000_000
 _WATCHDOG_CONTROL = 0
+_DRIVEN = GPIOPinState.LOW, GPIOPinState.HIGH
 _BANNER = b"MicroPython v"
 # Where MicroPython keeps its files on a Pico.
 _FILES = slice(0xA0000, 0xA0000 + BLOCKS * BLOCK_BYTES)
@@ -38,6 +41,14 @@ class _Silence:
         pass
 
     debug = info = warning = error = _ignore
+
+
+def _read_back(pin: Any, state: GPIOPinState, before: GPIOPinState) -> None:
+    """A real pad reads the level that it drives. rp2040py's does not."""
+    if state in _DRIVEN:
+        pin.set_input_value(state == GPIOPinState.HIGH)
+    elif before in _DRIVEN:
+        pin.release_input()
 
 
 class Pico:
@@ -63,6 +74,8 @@ class Pico:
         # Neither the unused PIO blocks nor the debugger's call hook need a visit per instruction.
         self._pio, mcu.pio = mcu.pio, []
         mcu.core.bl_taken = operator.is_
+        for pin in mcu.gpio:
+            pin.add_listener(functools.partial(_read_back, pin))
         mcu.leave_reset()
 
     @classmethod

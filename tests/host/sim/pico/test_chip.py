@@ -39,6 +39,11 @@ def test_sleep_is_idle_and_work_is_busy(pico_image):
     assert pico.busy_cycles - at_boot == pytest.approx(0.02 * CLOCK_HZ, rel=0.1)
 
 
+def test_an_output_reads_back_its_level(pico_image):
+    program = "pin = machine.Pin(15, machine.Pin.OUT, value=1)\nhigh = pin()\npin(0)\nprint(high, pin())"
+    assert run(start(pico_image, program), 0.5).startswith("1 0")
+
+
 def test_the_watchdog_resets_once_and_files_survive(pico_image):
     program = """
 if machine.reset_cause() != machine.WDT_RESET:
