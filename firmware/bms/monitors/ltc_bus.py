@@ -292,7 +292,7 @@ class Ltc6804:
         self.not_cleared = failed | chips_outside(self.words, self.chips, 0, 3, _CLEARED, _CLEARED)
 
     def run(self, command: int, awake: bool = False) -> None:
-        """Start a conversion and wait it out; a chain cannot be polled. Ports are `awake` just after a read."""
+        """Start a conversion and wait it out, as a chain cannot be polled. A read leaves ports `awake`."""
         if command != ADCV and command != ADAX:
             self.disturbed = True
         if not awake:

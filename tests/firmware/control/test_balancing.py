@@ -18,13 +18,14 @@ def bled_cells(rig, duration_s):
     return list(np.flatnonzero(rig.pack.bled_ah > before_ah) + 1)
 
 
-def test_ten_points_are_balanced_to_one_with_about_as_much_bleeding_as_by_voltage():
+def test_ten_points_are_balanced_to_one_with_no_more_bleeding_than_by_voltage():
     balance, profile = runpy.run_path(str(BENCHMARK))["balance"], load_profile("panasonic-18650pf")
     by_charge, by_voltage = (
-        balance(profile, mode, 0, cycles=3, period_s=120) for mode in ("charge", "voltage")
+        [balance(profile, mode, seed, cycles=3, period_s=120) for seed in range(2)]
+        for mode in ("charge", "voltage")
     )
-    assert by_charge.imbalance_soc[-1] < 0.012
-    assert by_charge.bled_ah < 1.1 * by_voltage.bled_ah
+    assert all(pack.imbalance_soc[-1] < 0.012 for pack in by_charge)
+    assert sum(pack.bled_ah for pack in by_charge) < sum(pack.bled_ah for pack in by_voltage)
 
 
 @pytest.mark.parametrize(("mode", "bled"), [("charge", [2]), ("voltage", []), ("off", [])])
