@@ -124,7 +124,7 @@ class LtcMonitor(Monitor):
     def _probes_are_steady(self) -> bool:
         """Between full readings, every other period has one unproved conversion. A change gets a full one."""
         bus, inputs = self._bus, self._probe_inputs
-        if self._unusable or not (inputs and self.readings.probes_ok):
+        if not (inputs and self.readings.cells_ok and self.readings.probes_ok):
             return False
         self._passed_over = self._quick and not self.readings.probes_late
         if self._passed_over:

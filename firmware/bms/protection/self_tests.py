@@ -35,7 +35,7 @@ class SelfTests:
     def restart(self) -> None:
         self.starting = True
         # Tests in a row that have found a wire open.
-        self.wire_strikes = 0
+        self.wire_strikes = self._suspect_wire = 0
         self._chip_strikes = 0
         self._turn = 0
         self._wires_wanted = True
@@ -74,6 +74,10 @@ class SelfTests:
         wire = self.wires.advance()
         if wire == NO_VERDICT:
             return
+        # A break stays where it is. Heavy ripple can look like one, but at a different wire each time.
+        if self.wire_strikes == 1 and wire != self._suspect_wire:
+            self.wire_strikes = 0
+        self._suspect_wire = wire
         self.wire_strikes = 0 if wire == ALL_GOOD else min(self.wire_strikes + 1, _WIRE_STRIKES)
         if wire == ALL_GOOD or self.wire_strikes == _WIRE_STRIKES:
             self._record(OPEN_WIRE, wire)

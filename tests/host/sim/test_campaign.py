@@ -21,6 +21,8 @@ RARE = {
     4004: "PWM against the pack's voltage",
     4857: "a report behind a slow erase",
     5653: "a current that a body diode carries from its start",
+    6591: "a frozen monitor's last temperatures",
+    12595: "ripple that looks like a break, at one wire and then another",
     18564: "slow pulses whose mean is past the surge level",
 }
 DRIVER = "bms/monitors/ltc_bus.py"
