@@ -264,7 +264,7 @@ def false_trips(evidence: Evidence, _verdict: Verdict) -> Iterator[str]:
         and scenario.ripple.duty
         and any(moment.swing_v > _WIRE_TEST_SWING_V for moment in moments)
     ):
-        possible.add("open_wire")
+        possible |= {"open_wire", "self_test_overdue"}
     if terms_of(evidence.setup).chip_watchdog_s:
         surges_a = (
             evidence.setup.limits.discharge_surge_current.trip,
