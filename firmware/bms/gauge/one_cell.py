@@ -2,6 +2,7 @@
 
 import json
 import struct
+from array import array
 
 from bms.gauge import power_up, saved
 from bms.gauge import tuning as k
@@ -23,6 +24,7 @@ _CHEMISTRIES = {
     "sodium": "sodium",
 }
 _EXPORT_VERSION = 1
+_TABLES = '"tables_100uv":['
 _MOST_C = 100
 # Less is no cell's voltage: the voltmeter is not ready, or a protector has opened.
 _LEAST_V = 0.5
@@ -39,6 +41,22 @@ def _number(name: str, value: "Any", least: float, most: float) -> float:
     return value
 
 
+def _load(file: "Any") -> "Any":
+    """As `json.load`. A table's row that has its own line becomes an array at once, which takes less heap."""
+    rows, rest = [], ""
+    for line in file:
+        start = len(_TABLES) if line.startswith(_TABLES + "[") else 0
+        if (start or rows) and line[start] == "[" and line.count("[") == 1 + (start > 0) and "]" in line:
+            end = line.index("]") + 1
+            rows.append(array("H", json.loads(line[start:end])))
+            line = line[:start] + "0" + line[end:]
+        rest += line
+    model = json.loads(rest)
+    for index, row in enumerate(rows):
+        model["tables_100uv"][index] = row
+    return model
+
+
 def _model(chemistry: "str | None", profile: "str | None") -> "dict[str, Any]":
     if (chemistry is None) == (profile is None):
         raise ValueError("give either chemistry and capacity_mah, or profile")
@@ -50,7 +68,7 @@ def _model(chemistry: "str | None", profile: "str | None") -> "dict[str, Any]":
             )
         profile = __file__[: __file__.rfind("one_cell")] + "generic/%s.json" % name
     with open(profile) as file:
-        model = json.load(file)
+        model = _load(file)
     if not isinstance(model, dict) or model.get("gauge_export") != _EXPORT_VERSION:
         raise ValueError("%s was not made by `cellgauge export`" % profile)
     return model
