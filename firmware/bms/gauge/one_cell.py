@@ -43,7 +43,8 @@ def _number(name: str, value: "Any", least: float, most: float) -> float:
 
 def _load(file: "Any") -> "Any":
     """As `json.load`. A table's row that has its own line becomes an array at once, which takes less heap."""
-    rows, rest = [], ""
+    rows: "list[array[int]]" = []
+    rest = ""
     for line in file:
         start = len(_TABLES) if line.startswith(_TABLES + "[") else 0
         if (start or rows) and line[start] == "[" and line.count("[") == 1 + (start > 0) and "]" in line:
